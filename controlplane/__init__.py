@@ -1,0 +1,1 @@
+"""What both kinds of agent share. Internal: the public API is `vermilion.__all__`."""

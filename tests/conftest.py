@@ -1,0 +1,55 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=60,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).parent.parent
+
+
+@pytest.fixture(autouse=True, scope="session")
+def private_state(tmp_path_factory):
+    """Keep the tests' runs out of the user's list of recent runs."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
+        yield
+
+
+@pytest.fixture
+def cli(tmp_path):
+    """Run `vermilion` in tmp_path, and check its exit status and that it showed no traceback."""
+
+    def run(*arguments, status=0, **options):
+        if "input" not in options:
+            options.setdefault("stdin", subprocess.DEVNULL)
+        result = subprocess.run(
+            [sys.executable, "-m", "vermilion", *map(str, arguments)],
+            capture_output=True,
+            text=True,
+            cwd=tmp_path,
+            **options,
+        )
+        assert "Traceback" not in result.stderr, result.stderr
+        assert result.returncode == status, result.stdout + result.stderr
+        return result
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def facebook_trace():
+    path = ROOT.parent / "shared" / "data" / "FB2010-1Hr-150-0.txt"
+    if not path.exists():
+        pytest.skip("the Facebook trace is not beside the checkout")
+    return path

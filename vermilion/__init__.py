@@ -1,0 +1,29 @@
+"""An emulator of the control plane of a traffic-aware optical datacenter network."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from controlplane.errors import InputError, VermilionError
+
+if TYPE_CHECKING:
+    from vermilion.scheduling.compute import compute_schedule
+    from vermilion.scheduling.schedule import Schedule
+
+__all__ = ["InputError", "Schedule", "VermilionError", "compute_schedule"]
+
+# Loaded on first use, so that `vermilion --help` and the agents pay for none of it.
+_HOMES = {
+    "Schedule": "vermilion.scheduling.schedule",
+    "compute_schedule": "vermilion.scheduling.compute",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'vermilion' has no attribute {name!r}")
+    globals()[name] = getattr(import_module(_HOMES[name]), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return __all__
