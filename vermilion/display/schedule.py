@@ -1,0 +1,57 @@
+"""A schedule as a person reads it: what it is, where its cells lead, and who gets most."""
+
+import shutil
+import textwrap
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vermilion.display.heatmap import heatmap
+
+if TYPE_CHECKING:
+    from vermilion.scheduling.schedule import Schedule
+
+_PAIRS_SHOWN = 3
+
+
+def render_schedule(schedule: "Schedule", colour: bool | None = False) -> str:
+    """Fits the terminal. Plain unless asked, since a `repr` also ends up in logs and files."""
+    terminal = shutil.get_terminal_size()
+    width = max(terminal.columns, 20)
+    epoch = "" if schedule.epoch is None else f"Epoch {schedule.epoch}: "
+    header = (
+        f"{epoch}{schedule.algorithm} schedule, digest {schedule.digest[:12]}, "
+        f"throughput {schedule.throughput:.3f}"
+    )
+    slots, switches, tors = schedule.slots.shape
+    cells = np.asarray(schedule.cells)
+    title = f"Cells a period, from ToR (down) to ToR (across): {slots} slots, {switches} switches"
+    above = textwrap.wrap(header, width)
+    below = textwrap.wrap(_leading_pairs(cells, slots * switches), width)
+    room = min(terminal.lines - 1 - len(above) - len(below), max(tors, 16) + 3)
+    picture = heatmap(
+        cells,
+        title=title if len(title) <= width else "Cells a period",
+        describe=lambda count: f"{count:.0f} cells",
+        width=width,
+        height=max(room, 7),
+        colour=colour,
+    )
+    return "\n".join([*above, picture, *below])
+
+
+def _leading_pairs(cells: NDArray[np.integer], period_cells: int) -> str:
+    between = cells[~np.eye(len(cells), dtype=bool)]
+    fewest, most = int(between.min()), int(between.max())
+    if most - fewest <= 1:
+        count = f"{fewest}" if fewest == most else f"{fewest} or {most}"
+        return f"Even: every pair has {count} of the {period_cells} cells."
+    order = np.argsort(-cells.astype(np.int64), axis=None, kind="stable")[:_PAIRS_SHOWN]
+    (source, destination), *others = (divmod(int(index), len(cells)) for index in order)
+    if 2 * most > period_cells:
+        lead = f"Most of ToR {source}'s cells lead to {destination}: {most} of {period_cells}."
+    else:
+        lead = f"ToR {source} to {destination} has the most cells: {most} of {period_cells}."
+    following = ", ".join(f"{i}->{j} ({cells[i, j]})" for i, j in others)
+    return f"{lead} Next: {following}."

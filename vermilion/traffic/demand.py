@@ -1,0 +1,92 @@
+"""Any traffic as one matrix, for a schedule or a throughput figure."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controlplane.errors import InputError
+from controlplane.fabric import MAX_TORS
+from vermilion.traffic.contents import CoflowTrace, Contents, HostFlows, RackMatrix
+from vermilion.traffic.options import DEFAULT_OPTIONS, ReadOptions
+from vermilion.traffic.patterns import POISSON_PREFIX, is_pattern, pattern
+from vermilion.traffic.racks import coflow_bytes, drop_diagonal, fit_notices, fold
+from vermilion.traffic.read import read_traffic, source_name
+from vermilion.traffic.sizes import read_flow_sizes
+
+
+@dataclass(frozen=True, eq=False)
+class Demand:
+    matrix: NDArray[np.float64]
+    """[source, destination] in the input's own unit, with a zero diagonal."""
+    name: str
+    labels: list[str] | None
+    notices: list[str]
+
+
+def load_demand(
+    source: str | Path,
+    tors: int | None = None,
+    options: ReadOptions = DEFAULT_OPTIONS,
+    seed: int = 0,
+) -> Demand:
+    """The demand of a pattern's name, a file, or "-" for standard input.
+
+    Traces and flow lists are summed. Without `tors`, there is a ToR for each of the file's racks.
+    """
+    if tors is not None and not 2 <= tors <= MAX_TORS:
+        raise InputError(f"A fabric has 2 to {MAX_TORS} ToRs, not {tors}.")
+    if isinstance(source, str) and is_pattern(source):
+        if tors is not None:
+            if source.startswith(POISSON_PREFIX):
+                read_flow_sizes(source.removeprefix(POISSON_PREFIX))  # a bad file is still an error
+            return Demand(pattern(source, tors, seed), source, None, shadow_notices(source))
+        if not Path(source).is_file():
+            raise InputError(f"The pattern {source!r} needs a number of ToRs; add --tors N.")
+    return demand_of(read_traffic(source, options), source_name(source), tors, options)
+
+
+def shadow_notices(name: str) -> list[str]:
+    if Path(name).is_file():
+        return [f"Using the pattern {name!r}; write ./{name} for the file of that name."]
+    return []
+
+
+def demand_of(contents: Contents, name: str, tors: int | None, options: ReadOptions) -> Demand:
+    racks = rack_count(contents, options)
+    if tors is None and racks > MAX_TORS:
+        hint = "--hosts-per-rack, or " if isinstance(contents, HostFlows) else ""
+        raise InputError(
+            f"{name} has {racks:,} racks, and the limit is {MAX_TORS}; "
+            f"give {hint}--tors N to fold them."
+        )
+    if tors is None and racks < 2:
+        raise InputError(f"{name} has only one rack, and a fabric needs at least two.")
+    tors = tors or racks
+    labels = None
+    if isinstance(contents, RackMatrix):
+        with np.errstate(over="ignore"):
+            matrix = fold(contents.values, tors)
+        if contents.labels and racks <= tors:
+            labels = contents.labels + [f"ToR {tor}" for tor in range(racks, tors)]
+    elif isinstance(contents, CoflowTrace):
+        matrix = coflow_bytes(contents.coflows, tors)
+    else:
+        sources, destinations = contents.flows[:, 1:3].T // options.hosts_per_rack % tors
+        totals = np.bincount(sources * tors + destinations, contents.flows[:, 3], tors * tors)
+        matrix = totals.astype(np.float64).reshape(tors, tors)
+    if not np.isfinite(matrix).all():
+        raise InputError(f"The values in {name} are too large to add up; scale them down.")
+    notices = contents.notices + fit_notices(name, racks, tors) + drop_diagonal(name, matrix)
+    if not matrix.any():
+        notices.append(f"{name} has no traffic between ToRs.")
+    return Demand(matrix, name, labels, notices)
+
+
+def rack_count(contents: Contents, options: ReadOptions) -> int:
+    if isinstance(contents, RackMatrix):
+        return len(contents.values)
+    if isinstance(contents, CoflowTrace):
+        return contents.racks
+    return int(contents.flows[:, 1:3].max()) // options.hosts_per_rack + 1

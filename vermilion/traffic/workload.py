@@ -1,0 +1,166 @@
+"""Any traffic as what a cluster injects: steady rates, window by window, or single flows."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from controlplane.errors import InputError
+from controlplane.fabric import Fabric
+from vermilion.traffic.arrays import matrix_from_array
+from vermilion.traffic.contents import Coflow, CoflowTrace, HostFlows
+from vermilion.traffic.demand import demand_of, load_demand, rack_count, shadow_notices
+from vermilion.traffic.options import DEFAULT_OPTIONS, MAX_WINDOW_ENTRIES, ReadOptions
+from vermilion.traffic.patterns import POISSON_PREFIX, is_pattern, is_poisson, scaled
+from vermilion.traffic.poisson import check_load, poisson_flows
+from vermilion.traffic.racks import coflow_bytes, fit_notices, local_notices
+from vermilion.traffic.read import read_traffic, source_name
+from vermilion.traffic.sizes import WEB_SEARCH, read_flow_sizes
+from vermilion.units import format_size, format_time
+
+DEFAULT_LOAD = 0.5
+DEFAULT_POISSON_NS = 100_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Workload:
+    name: str
+    notices: list[str]
+    rates_bps: NDArray[np.int64]
+    """[window, source, destination]. There is no window when the traffic is all flows."""
+    flows: NDArray[np.int64]
+    """Rows of start_ns (fabric time), source ToR, destination ToR and bytes, in order of start."""
+
+
+def load_workload(
+    source: str | Path | ArrayLike,
+    fabric: Fabric,
+    load: float | None = None,
+    options: ReadOptions = DEFAULT_OPTIONS,
+    seed: int = 0,
+    duration_ns: int | None = None,
+) -> Workload:
+    """The traffic of a pattern's name, a file, "-" for standard input, or a matrix.
+
+    `load` is the busiest row or column as a share of a ToR's uplinks. `duration_ns` is the fabric
+    time over which Poisson flows arrive.
+    """
+    share = DEFAULT_LOAD if load is None else load
+    check_load(share)
+    busiest_bps = share * fabric.tor_bps
+    if busiest_bps >= 2**63:
+        raise InputError(f"A load of {share:g} on such links is too large a rate.")
+    if isinstance(source, str) and is_poisson(source):
+        return _poisson(source, fabric, share, seed, duration_ns)
+    if isinstance(source, str) and is_pattern(source):
+        demand = load_demand(source, fabric.tors, options, seed)
+    elif isinstance(source, str | Path):
+        contents, name = read_traffic(source, options), source_name(source)
+        if isinstance(contents, HostFlows):
+            return _replay(contents, name, fabric.tors, load, options)
+        if isinstance(contents, CoflowTrace):
+            return _windows(contents, name, fabric.tors, busiest_bps, options.window_ns)
+        demand = demand_of(contents, name, fabric.tors, options)
+    else:
+        name = "<matrix>"
+        demand = demand_of(matrix_from_array(source, name), name, fabric.tors, options)
+    rates_bps = _rates(demand.matrix, busiest_bps)[np.newaxis]
+    return Workload(demand.name, demand.notices, rates_bps, _no_flows())
+
+
+def read_host_flows(
+    path: str | Path, options: ReadOptions = DEFAULT_OPTIONS
+) -> tuple[NDArray[np.int64], list[str]]:
+    """A flow list's rows of start_ns, source host, destination host and bytes, and notices.
+
+    The rows are in order of start, from time 0.
+    """
+    contents, name = read_traffic(path, options), source_name(path)
+    if not isinstance(contents, HostFlows):
+        raise InputError(f"{name} is not a flow list in htsim's or HPCC's format.")
+    return _from_time_zero(contents, name)
+
+
+def _rates(matrix: NDArray[np.float64], busiest_bps: float) -> NDArray[np.int64]:
+    return np.rint(scaled(matrix, busiest_bps)).astype(np.int64)
+
+
+def _no_flows() -> NDArray[np.int64]:
+    return np.empty((0, 4), dtype=np.int64)
+
+
+def _only_flows(name: str, notices: list[str], flows: NDArray[np.int64], tors: int) -> Workload:
+    return Workload(name, notices, np.empty((0, tors, tors), dtype=np.int64), flows)
+
+
+def _poisson(
+    name: str, fabric: Fabric, load: float, seed: int, duration_ns: int | None
+) -> Workload:
+    from_file = name.startswith(POISSON_PREFIX)
+    sizes = read_flow_sizes(name.removeprefix(POISSON_PREFIX)) if from_file else WEB_SEARCH
+    duration_ns = DEFAULT_POISSON_NS if duration_ns is None else duration_ns
+    flows = poisson_flows(fabric.tors, 1, fabric.tor_bps, load, duration_ns, sizes, seed)
+    notice = (
+        f"{len(flows):,} flows of {format_size(sizes.mean_bytes)} on average arrive in the first "
+        f"{format_time(duration_ns)} of fabric time "
+        f"({-(-duration_ns // fabric.period_ns):,} periods), and none after that."
+    )
+    return _only_flows(name, [*shadow_notices(name), notice], flows, fabric.tors)
+
+
+def _from_time_zero(contents: HostFlows, name: str) -> tuple[NDArray[np.int64], list[str]]:
+    flows = contents.flows[np.argsort(contents.flows[:, 0], kind="stable")]
+    notices = list(contents.notices)
+    if first_ns := int(flows[0, 0]):
+        flows[:, 0] -= first_ns
+        notices.append(
+            f"The first flow of {name} starts at {format_time(first_ns)}, "
+            "so every flow starts that much earlier."
+        )
+    if empty := int((flows[:, 3] == 0).sum()):
+        flows = flows[flows[:, 3] > 0]
+        notices.append(f"Flows of 0 bytes are left out: {empty:,} in {name}.")
+    return flows, notices
+
+
+def _replay(
+    contents: HostFlows, name: str, tors: int, load: float | None, options: ReadOptions
+) -> Workload:
+    flows, notices = _from_time_zero(contents, name)
+    notices += fit_notices(name, rack_count(contents, options), tors)
+    flows[:, 1:3] = flows[:, 1:3] // options.hosts_per_rack % tors
+    crossing = flows[flows[:, 1] != flows[:, 2]]
+    if local := len(flows) - len(crossing):
+        notices.append(f"Flows within one ToR are left out: {local:,} of {len(flows):,} in {name}.")
+    if load is not None:
+        notices.append(f"The load is not used: the flows of {name} keep their sizes and times.")
+    return _only_flows(name, notices, crossing, tors)
+
+
+def _windows(
+    trace: CoflowTrace, name: str, tors: int, busiest_bps: float, window_ns: int
+) -> Workload:
+    windows: dict[int, list[Coflow]] = defaultdict(list)
+    for coflow in trace.coflows:
+        windows[coflow.arrival_ns // window_ns].append(coflow)
+    if len(windows) > (most := MAX_WINDOW_ENTRIES // tors**2):
+        raise InputError(
+            f"{name} has {len(windows):,} windows of {format_time(window_ns)}, and the limit at "
+            f"{tors} ToRs is {most:,}; give a longer --window."
+        )
+    rates_bps = np.zeros((len(windows), tors, tors), dtype=np.int64)
+    kept, local, total = 0, 0.0, 0.0
+    for window in sorted(windows):
+        matrix = coflow_bytes(windows[window], tors)
+        local, total = local + matrix.trace(), total + matrix.sum()
+        np.fill_diagonal(matrix, 0)
+        if matrix.any():
+            rates_bps[kept] = _rates(matrix, busiest_bps)
+            kept += 1
+    notices = trace.notices + fit_notices(name, trace.racks, tors)
+    notices += local_notices(name, local, total)
+    if not kept:
+        notices.append(f"{name} has no traffic between ToRs.")
+    return Workload(name, notices, rates_bps[: max(kept, 1)], _no_flows())
