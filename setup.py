@@ -1,5 +1,6 @@
 """Compiles the kernels. Without a C compiler the same sources run interpreted."""
 
+import os
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -10,18 +11,28 @@ SOURCES = sorted(
     for package in ("controlplane", "vermilion")
     for pattern in ("kernel.py", "kernel/*.py")
     for path in Path(package).rglob(pattern)
-    if path.name != "__init__.py"
+    if path.name not in ("__init__.py", "native.py")  # native.pxd stands in for native.py
 )
 
-extensions = cythonize(
-    [
-        Extension(".".join(path.with_suffix("").parts), [str(path)], extra_compile_args=["-O3"])
-        for path in SOURCES
-    ],
-    build_dir="build/cython",
-    language_level=3,
-)
+# The scheduler's kernels divide nothing negative.
+SCHEDULER_DIRECTIVES = {"cdivision": True, "binding": False}
+
+
+def translate(path: Path) -> list[Extension]:
+    extension = Extension(
+        ".".join(path.with_suffix("").parts), [str(path)], extra_compile_args=["-O3", "-g0"]
+    )
+    scheduler = path.parts[1] in ("schedulers", "scheduling")
+    return cythonize(
+        [extension],
+        build_dir="build/cython",
+        language_level=3,
+        compiler_directives=SCHEDULER_DIRECTIVES if scheduler else {},
+    )
+
+
+extensions = [extension for path in SOURCES for extension in translate(path)]
 for extension in extensions:
     extension.optional = True  # cythonize does not carry this flag over
 
-setup(ext_modules=extensions)
+setup(ext_modules=extensions, options={"build_ext": {"parallel": os.cpu_count()}})

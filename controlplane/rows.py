@@ -15,8 +15,8 @@ def _levels() -> NDArray[np.int64]:
 
     A linear scale cannot serve both 0.1% and 400% load; this one errs by under 0.05% at any.
     """
-    codes = np.arange(1 << 16, dtype=np.int64)
-    shift = np.maximum((codes >> _MANTISSA_BITS) - 1, 0)
+    codes: NDArray[np.int64] = np.arange(1 << 16, dtype=np.int64)
+    shift: NDArray[np.int64] = np.maximum((codes >> _MANTISSA_BITS) - 1, 0)
     return (codes - (shift << _MANTISSA_BITS)) << shift
 
 

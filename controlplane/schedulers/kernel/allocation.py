@@ -1,0 +1,236 @@
+"""How many cells each pair gets beyond its first.
+
+At a *level*, a pair of weight w wants (w * level) >> shift extra cells. `room` holds the cells
+that each line has left, and every function here takes what it grants out of it.
+"""
+
+# ruff: noqa: F403, F405
+
+import cython
+
+if not cython.compiled:
+    from controlplane.schedulers.kernel.native import *
+else:
+    from cython import cfunc, exceptval, nogil  # type: ignore[no-redef]
+    from cython.cimports.controlplane.schedulers.kernel.native import *
+
+
+def allocate(weights: object, extra: object, room: object, n: i64, cells: i64) -> None:
+    """Set `extra` to the highest level that fits, then top up the pairs that still have room."""
+    scratch = bytearray(4 * 4 * n)
+    weight_of: Ints = as_ints(weights)
+    extra_of: Ints = as_ints(extra)
+    room_of: Ints = as_ints(room)
+    work: Ints = as_ints(scratch)
+    with cython.nogil:
+        _allocate(weight_of, extra_of, room_of, work, n, cells)
+
+
+def spread(extra: object, room: object, n: i64) -> None:
+    """Share the room evenly among all pairs, until only self-loops could use what is left."""
+    scratch = bytearray(4 * n)
+    extra_of: Ints = as_ints(extra)
+    room_of: Ints = as_ints(room)
+    wants: Ints = as_ints(scratch)
+    with cython.nogil:
+        _spread(extra_of, room_of, wants, n)
+
+
+@cfunc
+@nogil
+@exceptval(check=False)
+def _allocate(weights: Ints, extra: Ints, room: Ints, work: Ints, n: i64, cells: i64) -> Vectorized:
+    i: i64
+    line: i64
+    used: Ints = work
+    column: Ints = ints_from(work, 2 * n)
+
+    # No line holds more than `cells`, which bounds the level; the shift gives that bound 31 bits.
+    # Sums are taken in units of 2**12 to fit 32 bits, and rounding down keeps the bound a bound.
+    _tally(weights, extra, used, n, 1, 12)
+    heaviest: i64 = 0
+    for line in range(2 * n):
+        heaviest = max(heaviest, used[line])
+    if heaviest == 0:
+        return
+    shift: i64 = 30 + bit_length(heaviest) - bit_length(cells)
+    level: u32 = (cells << shift) // heaviest
+    shift += 12
+
+    # Each line has a highest level of its own, and the answer is the lowest of those.
+    line = 0
+    while used[line] != heaviest:
+        line += 1
+    while line >= 0:
+        if line < n:
+            level = _highest_level(ints_from(weights, line * n), n, room[line], level, shift)
+        else:
+            for i in range(n):
+                column[i] = weights[i * n + line - n]
+            level = _highest_level(column, n, room[line], level, shift)
+        _tally(weights, extra, used, n, level, shift)
+        line = _most_overfull(used, room, 2 * n)
+    for line in range(2 * n):
+        room[line] -= used[line]
+    _top_up(weights, extra, room, work, n, cells, level, shift)
+
+
+@cfunc
+@nogil
+@exceptval(check=False)
+def _tally(weights: Ints, extra: Ints, used: Ints, n: i64, level: u32, shift: i64) -> Void:
+    """Set every pair to what it wants at a level, and sum the lines."""
+    i: i64
+    j: i64
+    for j in range(n):
+        used[n + j] = 0
+    for i in range(n):
+        total: i32 = 0
+        for j in range(n):
+            wanted: i32 = wide_product(weights[i * n + j], level) >> shift
+            extra[i * n + j] = wanted
+            used[n + j] += wanted
+            total += wanted
+        used[i] = total
+
+
+@cfunc
+@nogil
+@exceptval(check=False)
+def _most_overfull(used: Ints, room: Ints, lines: i64) -> i64:
+    line: i64
+    excess: i32 = 0
+    for line in range(lines):
+        excess = max(excess, used[line] - room[line])
+    if excess == 0:
+        return -1
+    line = 0
+    while used[line] - room[line] != excess:
+        line += 1
+    return line
+
+
+@cfunc
+@nogil
+@exceptval(check=False)
+def _highest_level(weights: Ints, n: i64, room: i32, ceiling: u32, shift: i64) -> u32:
+    """The highest level up to `ceiling` at which one line fits its room."""
+    j: i64
+    fits: i64 = 0
+    too_high: i64 = ceiling + 1
+    while too_high - fits > 1:
+        level: u32 = (fits + too_high) >> 1
+        total: i32 = 0
+        for j in range(n):
+            wanted: i32 = wide_product(weights[j], level) >> shift
+            total += wanted
+        if total <= room:
+            fits = level
+        else:
+            too_high = level
+    return fits
+
+
+@cfunc
+@nogil
+@exceptval(check=False)
+def _top_up(
+    weights: Ints, extra: Ints, room: Ints, work: Ints, n: i64, cells: i64, level: u32, shift: i64
+) -> Void:
+    """Raise the level a quarter at a time, for the pairs whose row and column are not full."""
+    i: i64
+    j: i64
+    at: i64
+    wants: Ints = work
+    rows: Ints = ints_from(work, n)
+    open_rows: i64 = 0
+    for i in range(n):
+        rows[open_rows] = i
+        open_rows += room[i] > 0
+    level = max(level, 4)
+    while open_rows:
+        level += level >> 2
+        if level >> 31:
+            level >>= 1
+            shift -= 1
+        # Any weight above this wants more than a whole line, and could overflow.
+        enough: i32 = min((cells << shift) // level + 1, 1 << 26)
+        still_open: i64 = 0
+        for at in range(open_rows):
+            i = rows[at]
+            total: i32 = 0
+            open_weights: i32 = 0
+            for j in range(n):
+                weight: i32 = min(weights[i * n + j], enough)
+                wanted: i32 = wide_product(weight, level) >> shift
+                wanted = min(wanted - extra[i * n + j], room[n + j])
+                wants[j] = wanted
+                total += wanted
+                open_weights |= weight if room[n + j] > wanted else 0
+            if total:
+                _grant(wants, total, ints_from(extra, i * n), room, n, i)
+            rows[still_open] = i
+            still_open += (open_weights != 0) & (room[i] > 0)
+        open_rows = still_open
+
+
+@cfunc
+@nogil
+@exceptval(check=False)
+def _grant(wants: Ints, total: i32, extra: Ints, room: Ints, n: i64, row: i64) -> Void:
+    """Give a row what it wants, or as much as it has room for."""
+    j: i64
+    left: i32 = room[row]
+    if total <= left:
+        for j in range(n):
+            extra[j] += wants[j]
+            room[n + j] -= wants[j]
+        room[row] = left - total
+        return
+    j = row  # each row starts after itself, so that equal rows do not crowd the same columns
+    while left:
+        j = j + 1 if j + 1 < n else 0
+        granted: i32 = min(wants[j], left)
+        extra[j] += granted
+        room[n + j] -= granted
+        left -= granted
+    room[row] = 0
+
+
+@cfunc
+@nogil
+@exceptval(check=False)
+def _spread(extra: Ints, room: Ints, wants: Ints, n: i64) -> Vectorized:
+    i: i64
+    j: i64
+    granted: i32 = 1
+    while granted:
+        granted = 0
+        step: i32 = max(
+            1, min(_share(room, ints_from(room, n), n), _share(ints_from(room, n), room, n))
+        )
+        for i in range(n):
+            if room[i] == 0:
+                continue
+            total: i32 = 0
+            for j in range(n):
+                wants[j] = min(step, room[n + j])
+                total += wants[j]
+            total -= wants[i]
+            wants[i] = 0
+            _grant(wants, total, ints_from(extra, i * n), room, n, i)
+            granted |= total
+
+
+@cfunc
+@nogil
+@exceptval(check=False)
+def _share(room: Ints, room_across: Ints, n: i64) -> i32:
+    """The cells that every open line on one side can give to each open line on the other."""
+    i: i64
+    least: i32 = 1 << 30
+    across: i32 = 0
+    for i in range(n):
+        least = min(least, room[i] if room[i] else 1 << 30)
+        across += room_across[i] > 0
+    return least // max(across, 1)

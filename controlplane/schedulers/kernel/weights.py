@@ -1,0 +1,41 @@
+"""Demand of any magnitude as 26-bit weights, so that the allocation works in 32-bit lanes."""
+
+# ruff: noqa: F403, F405
+
+import cython
+
+if not cython.compiled:
+    from controlplane.schedulers.kernel.native import *
+else:
+    from cython import cfunc, exceptval, nogil  # type: ignore[no-redef]
+    from cython.cimports.controlplane.schedulers.kernel.native import *
+
+
+def weigh(demand: object, weights: object, n: i64) -> None:
+    """Scale int64 `demand` so that its largest entry weighs 2**26. What is positive stays so."""
+    source: Longs = as_longs(demand)
+    target: Ints = as_ints(weights)
+    with cython.nogil:
+        _weigh(source, target, n)
+
+
+@cfunc
+@nogil
+@exceptval(check=False)
+def _weigh(demand: Longs, weights: Ints, n: i64) -> Vectorized:
+    i: i64
+    at: i64
+    top: i64 = 1
+    for i in range(n - 1):
+        between_diagonals: Longs = longs_from(demand, i * (n + 1) + 1)
+        for at in range(n):
+            top = max(top, between_diagonals[at])
+    # Through the reciprocal, not by a shift alone, so that the demand's unit does not matter.
+    up: i64 = 63 - bit_length(top)
+    reciprocal: u32 = bit(62) // ((top << up) >> 31)
+    for at in range(n * n):
+        entry: i64 = min(max(demand[at], 0), top)
+        weight: i64 = (wide_product((entry << up) >> 31, reciprocal) + bit(35)) >> 36
+        weights[at] = max(weight, min(entry, 1))
+    for i in range(n):
+        weights[i * (n + 1)] = 0

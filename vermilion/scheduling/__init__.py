@@ -1,0 +1,1 @@
+"""Schedules on their own, with no cluster."""
