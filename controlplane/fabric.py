@@ -78,10 +78,6 @@ class Fabric(msgspec.Struct, frozen=True):
         """The rate of all a ToR's uplinks, which is load 1."""
         return self.link_bps * self.switches
 
-    @property
-    def majority(self) -> int:
-        return self.tors // 2 + 1
-
     def shifts(self, switch: int) -> range:
         """The round-robin shifts that a switch runs, one a slot from slot 0."""
         return range(switch + 1, self.tors, self.switches)

@@ -1,0 +1,89 @@
+"""What a ToR and a switch have in common: a state machine with no clock, socket or thread.
+
+It is fed messages and the time, and leaves what to send, log and compute in three lists.
+"""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+
+from controlplane.clock import LATE_PERIODS, SlotClock
+from controlplane.commands import AnyAnswer, AnyCommand, Refused
+from controlplane.computation import Job, Plan
+from controlplane.config import Config
+from controlplane.events import Event
+from controlplane.messages import Message
+
+
+class Books:
+    """An agent's running totals, in bytes unless named otherwise."""
+
+    def __init__(self) -> None:
+        self.injected = self.delivered = self.misdelivered = 0
+        self.lost: Counter[str] = Counter()
+        self.dropped: Counter[str] = Counter()  # messages
+        self.late_steps = 0  # begun after their deadline, or slept through
+        self.dark_steps = 0  # times an uplink's demand cells went unused for want of an announcement
+
+
+class Agent(ABC):
+    def __init__(self, config: Config, index: int, now: int) -> None:
+        self.config = config
+        self.index = index
+        self.clock = SlotClock(config)
+        self.first_period = self.clock.first_period(now)
+        self.tick = self.first_period * self.clock.ticks - 1  # the step in progress
+        self.period = self.first_period - 1
+        self.books = Books()
+        self.outbox: list[tuple[int, Message]] = []
+        self.events: list[tuple[int, Event]] = []  # each with its period
+        self.jobs: list[Job] = []
+        self.wake_ns = self._next_step_ns = self.clock.start_of(self.tick + 1)
+
+    @abstractmethod
+    def receive(self, peer: int, message: Message, now: int) -> None:
+        """Take a message. No step begins here, so a late agent can read all that waited first."""
+
+    @abstractmethod
+    def advance(self, now: int) -> None:
+        """Do what is due, and set `wake_ns` to when more will be."""
+
+    @abstractmethod
+    def finish(self, now: int) -> None:
+        """The run is over: settle the books and pass on what is held."""
+
+    @abstractmethod
+    def queued_bytes(self) -> int: ...
+
+    @abstractmethod
+    def running(self) -> tuple[int | None, str | None]:
+        """The epoch and digest that this agent runs or follows."""
+
+    def computed(self, job: Job, plan: Plan, took_ns: int, now: int) -> None:
+        raise TypeError("this agent asked for no computation")
+
+    def command(self, command: AnyCommand) -> AnyAnswer:
+        return Refused(f"This agent does not take {type(command).__name__}.")
+
+    def _log(self, event: Event) -> None:
+        self.events.append((self.period, event))
+
+    def _in_step(self, period: int, now: int) -> bool:
+        """Whether a message of that period can still, or already, be used."""
+        if -1 <= self.clock.period_at(now) - period <= LATE_PERIODS:
+            return True
+        self.books.dropped["out_of_step"] += 1
+        return False
+
+    def _enter_next_step(self, now: int) -> int:
+        """Move on one step, or past all that a frozen agent slept through. Returns the step."""
+        clock = self.clock
+        self.tick += 1
+        if now - self._next_step_ns >= clock.period_ns:
+            current = clock.tick_at(now)
+            self.books.late_steps += current - self.tick
+            self.tick = current
+        self.period, step = divmod(self.tick, clock.ticks)
+        if now > self.period * clock.period_ns + clock.steps[step].deadline_ns:
+            self.books.late_steps += 1
+        self._next_step_ns = clock.start_of(self.tick + 1)
+        return step

@@ -1,0 +1,117 @@
+"""What a client may ask of an agent, and the answers. Agents take these records, never code."""
+
+from typing import Annotated
+
+import msgspec
+
+from controlplane.events import Ledger, ScheduleActivated, ScheduleComputed
+from controlplane.faults import Fault
+
+Amount = Annotated[int, msgspec.Meta(ge=0, le=10**18)]
+
+
+class Feed(msgspec.Struct, frozen=True):
+    """One ToR's part of the traffic from `period` on. It replaces all that came before."""
+
+    period: int
+    name: str
+    rates_bps: list[list[Amount]]  # [window][destination]; the windows cycle
+    hold_periods: Annotated[int, msgspec.Meta(ge=1)]
+    flows: list[tuple[Amount, Amount, Amount]]  # ns from `period`, destination, bytes; in order
+
+
+class Command(msgspec.Struct, tag=True):
+    pass
+
+
+class GetStatus(Command):
+    pass
+
+
+class GetView(Command):
+    pass
+
+
+class SetRate(Command):
+    dst: int
+    rate_bps: Amount
+
+
+class StartFlow(Command):
+    dst: int
+    size_bytes: Amount
+
+
+class ClearTraffic(Command):
+    dst: int | None = None
+
+
+class Offer(Command):
+    feed: Feed
+
+
+class Disturb(Command):
+    """Faults that the agent has already are ignored, so a client may send all it knows."""
+
+    faults: list[Fault]
+
+
+class Stop(Command):
+    period: int
+
+
+AnyCommand = GetStatus | GetView | SetRate | StartFlow | ClearTraffic | Offer | Disturb | Stop
+
+
+class Answer(msgspec.Struct, tag=True):
+    pass
+
+
+class Done(Answer):
+    pass
+
+
+class Refused(Answer):
+    reason: str
+
+
+class FlowStarted(Answer):
+    flow: int
+    fits: bool
+
+
+class Status(Answer):
+    pid: int
+    period: int
+    epoch: int | None  # what the agent runs or follows now; None on the plain rotor
+    digest: str | None
+    ledger: Ledger
+    computed: list[ScheduleComputed]  # the latest few
+    activated: dict[int, ScheduleActivated]  # the latest few, by period
+    cpu_s: float | None
+
+
+class EpochView(msgspec.Struct):
+    epoch: int
+    digest: str
+    slots: bytes  # native int16 [slot, switch, source]
+    demand: bytes  # native int64 [source, destination], bytes a period
+    dead_switches: list[int]
+
+
+class View(Answer):
+    """A ToR's queues and estimate, and what it made of everyone's rows."""
+
+    period: int
+    queued_bytes: list[int]
+    flows: list[int]
+    rates_bps: list[int]
+    estimate_bytes: list[int]
+    epoch: int | None  # what the switches run, as far as this ToR was told
+    digest: str | None
+    active: EpochView | None  # None on the plain rotor, or when this ToR was outvoted
+    gathered_epoch: int | None
+    gathered: bytes | None  # the newest demand, laid out as in EpochView
+
+
+AnyAnswer = Done | Refused | FlowStarted | Status | View

@@ -1,0 +1,150 @@
+"""What agents log. The report reads the same records back; docs/logs.md describes them."""
+
+import re
+from datetime import datetime
+
+import msgspec
+
+
+class Header(msgspec.Struct, gc=False):
+    """The fields that every line has besides its event's own."""
+
+    event: str
+    agent: str
+    pid: int
+    timestamp: datetime
+    period: int
+    line: int  # counts from 0 in each life, so that a gap shows
+
+
+def _snake_case(name: str) -> str:
+    return re.sub(r"(?<!^)(?=[A-Z])", "_", name).lower()
+
+
+class Event(msgspec.Struct, tag_field="event", tag=_snake_case, gc=False):
+    pass
+
+
+class AgentStarted(Event):
+    first_period: int
+
+
+class AgentStopped(Event):
+    end_period: int
+    drained: bool  # every peer that was still connected had said its last word
+    cpu_s: float | None
+
+
+class Ledger(Event):
+    """Totals for this life. It is written before the bytes that it counts as sent leave."""
+
+    injected: int
+    delivered: int
+    misdelivered: int
+    queued: int
+    lost: dict[str, int]  # by cause
+    sent: list[int]  # by peer
+    received: list[int]
+    dropped: dict[str, int]  # messages, by reason
+    late_steps: int
+    dark_steps: int
+
+
+class MessagesDropped(Event):
+    reasons: dict[str, int]  # totals for this life
+
+
+class FaultInjected(Event):
+    action: str
+    description: str
+    start_period: int
+
+
+class TrafficChanged(Event):
+    description: str
+    start_period: int  # the first in which the new traffic arrives
+    dst: int | None = None  # when only one pair changed
+
+
+class FlowCompleted(Event):
+    flow: int
+    dst: int
+    bytes: int
+    start_ns: int  # fabric time, like the next
+    fct_us: float
+
+
+class FlowDropped(Event):
+    flow: int
+    dst: int
+    bytes: int
+
+
+class RowSent(Event):
+    """Logged when the row differs from the last, and now and then regardless."""
+
+    epoch: int
+    row: bytes
+
+
+class ScheduleComputed(Event):
+    epoch: int
+    digest: str
+    rows: int
+    compute_us: float
+    missing: list[int] = []
+    repaired: int = 0  # rows that came after the round-robin phase
+    dead_switches: list[int] = []
+    gathered_ms: float = 0.0  # when the last row came, from the start of the epoch's period
+    started_ms: float = 0.0  # when the computation began, likewise
+
+
+class ComputationSkipped(Event):
+    epoch: int
+    stride: int
+
+
+class EpochCommitted(Event):
+    epoch: int
+    digest: str
+
+
+class UpdateSkipped(Event):
+    """A round-robin phase ended with nothing new to run. `votes` is for the newest ballot."""
+
+    reason: str
+    epoch: int | None
+    votes: dict[str, int]
+
+
+class ScheduleActivated(Event):
+    epoch: int
+    digest: str
+    votes: int
+    latency_ms: float
+    slot: int  # the first that the new matchings steer
+
+
+class RotorStarted(Event):
+    pass
+
+
+class RotorFallback(Event):
+    stalled_periods: int
+
+
+class PeersChanged(Event):
+    absent: list[str]
+
+
+class ProcessChanged(Event):
+    """From the supervisor, which sees signals from outside too."""
+
+    target: str
+    state: str  # running, paused or down
+    cause: str
+
+
+EVENTS: dict[str, type[Event]] = {
+    str(kind.__struct_config__.tag): kind for kind in Event.__subclasses__()
+}

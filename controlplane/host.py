@@ -1,0 +1,179 @@
+"""One life of one agent, as bytes in and bytes out. The live driver and the simulator both run it.
+
+Times here are true ones. The state machine inside sees them through its own, perhaps skewed, clock.
+"""
+
+from collections.abc import Callable, Iterable
+
+from controlplane.agent import Agent
+from controlplane.clock import NEVER
+from controlplane.commands import AnyAnswer, AnyCommand, Disturb, Done, GetStatus, Stop
+from controlplane.computation import Job, Plan
+from controlplane.config import Config
+from controlplane.events import AgentStarted, AgentStopped, FaultInjected
+from controlplane.faults import LINK_ACTIONS, Fault, Weather
+from controlplane.journal import Journal
+from controlplane.logfile import Log
+from controlplane.messages import Bye
+from controlplane.names import index_of, is_tor, peer_names
+from controlplane.ports import Frame, Ports
+
+AgentKind = Callable[[Config, int, int], Agent]
+PATIENCE_NS = 5_000_000_000  # for a connected peer's last word, plus a period
+
+
+class Host:
+    def __init__(
+        self,
+        kind: AgentKind,
+        config: Config,
+        name: str,
+        log: Log,
+        now: int,
+        faults: Iterable[Fault] = (),
+        cpu_s: Callable[[], float | None] = lambda: None,
+    ) -> None:
+        self.name = name
+        self._period_ns = config.wall_period_ns
+        self._log = log
+        self._cpu_s = cpu_s
+        peers = peer_names(name, config.fabric)
+        life = max(0, now // self._period_ns + 1)
+        self._weather = Weather(name, peers, f"{config.seed} {name} {life}")
+        self._known_faults: set[Fault] = set()
+        self._coming_faults: list[Fault] = []
+        self._add_faults(faults)
+        # Replayed at their own times, so that a restarted agent's clock reads as its last one's.
+        while self._next_fault_ns() <= now:
+            fault = self._coming_faults.pop(0)
+            self._weather.apply(fault, fault.period * self._period_ns)
+
+        self.agent = agent = kind(config, index_of(name), self._weather.local_time(now))
+        self._ports = Ports(config, name, agent.first_period, agent.books, self._weather)
+        self._journal = Journal(agent, self._ports, log)
+        self._end_ns = NEVER if config.periods is None else config.periods * self._period_ns
+        self._patience_ns = PATIENCE_NS + self._period_ns
+        self._give_up_ns = NEVER
+        self._silent: set[int] = set()  # peers that have said their last word, or are gone
+        self._peers = len(peers)
+        self._closing = self._said_last_word = self.finished = False
+        log.write(AgentStarted(agent.first_period), agent.period, now)
+        log.flush()
+
+    def receive(self, peer: int, data: bytes, now: int) -> bool:
+        """Returns whether the message was sound."""
+        local = self._weather.local_time(now)
+        message = self._ports.receive(peer, data, local // self._period_ns)
+        if message is None:
+            return False
+        if isinstance(message, Bye):
+            if message.final:
+                self._silent.add(peer)
+        else:
+            self._silent.discard(peer)
+            self.agent.receive(peer, message, local)
+        return True
+
+    def computed(self, job: Job, plan: Plan, took_ns: int, now: int) -> None:
+        self.agent.computed(job, plan, took_ns, self._weather.local_time(now))
+
+    def command(self, command: AnyCommand, now: int) -> AnyAnswer:
+        if isinstance(command, GetStatus):
+            return self._journal.status(self._cpu_s())
+        if isinstance(command, Disturb):
+            self._add_faults(command.faults)
+        elif isinstance(command, Stop):
+            self._end_ns = min(self._end_ns, max(command.period * self._period_ns, now))
+        else:
+            return self.agent.command(command)
+        return Done()
+
+    def quit(self, now: int, patience_ns: int) -> None:
+        """Stop now, whether or not the others do."""
+        self._end_ns, self._patience_ns = min(self._end_ns, now), patience_ns
+        if self._closing:
+            self._give_up_ns = min(self._give_up_ns, now + patience_ns)
+
+    def advance(self, now: int) -> list[Frame]:
+        """Do what is due. Give each frame that cannot be sent to `bounce`."""
+        if self._coming_faults:
+            self._apply_due_faults(now)
+        if now >= self._end_ns:
+            return self._close(now)
+        agent = self.agent
+        local = min(self._weather.local_time(now), self._end_ns - 1)
+        if local >= agent.wake_ns:
+            agent.advance(local)
+        return self._ports.release(now) + self._emit(now)
+
+    def bounce(self, frame: Frame) -> None:
+        self._ports.bounce(frame)
+        if self._closing:
+            self._silent.add(frame.peer)
+
+    def wake_ns(self) -> int:
+        if self._closing:
+            return self._end_ns if len(self._silent) == self._peers else self._give_up_ns
+        wake_ns = self.agent.wake_ns
+        return min(
+            self._weather.true_time(wake_ns) if wake_ns < self._end_ns else NEVER,
+            self._ports.next_release_ns(),
+            self._next_fault_ns(),
+            self._end_ns,
+        )
+
+    def sign_off(self, now: int) -> None:
+        """Write the last lines, once `finished` and every frame is sent or bounced."""
+        self._journal.record(now, bytes_moved=True)
+        drained = len(self._silent) == self._peers
+        stopped = AgentStopped(self._end_ns // self._period_ns, drained, self._cpu_s())
+        self._log.write(stopped, self.agent.period, now)
+        self._log.close()
+
+    def _emit(self, now: int) -> list[Frame]:
+        agent, frames = self.agent, []
+        if agent.outbox:
+            frames = self._ports.send(agent.outbox, agent.period, now)
+            bytes_moved = any(getattr(message, "sizes", None) for _, message in agent.outbox)
+            agent.outbox.clear()
+            self._journal.record(now, bytes_moved=bytes_moved)
+        elif agent.events:
+            self._journal.record(now, bytes_moved=False)
+        return frames
+
+    def _close(self, now: int) -> list[Frame]:
+        """Empty the links, so that the books balance: ToRs fall silent first, then switches."""
+        tor = is_tor(self.name)
+        frames = []
+        if not self._closing:
+            self._closing = True
+            self._give_up_ns = now + self._patience_ns * (2 if tor else 1)
+            if not tor:  # to learn who is no longer connected
+                frames = self._ports.farewells(self._farewell_period(), final=False)
+        self.finished = len(self._silent) == self._peers or now >= self._give_up_ns
+        if (tor or self.finished) and not self._said_last_word:
+            self._said_last_word = True
+            self.agent.finish(min(self._weather.local_time(now), self._end_ns))
+            frames += self._emit(now) + self._ports.release(NEVER)
+            frames += self._ports.farewells(self._farewell_period(), final=True)
+        self.agent.outbox.clear()  # only answers to repairs, which no longer matter
+        return frames
+
+    def _farewell_period(self) -> int:
+        return max(self.agent.period, self.agent.first_period)
+
+    def _add_faults(self, faults: Iterable[Fault]) -> None:
+        fresh = {fault for fault in faults if fault.action in LINK_ACTIONS} - self._known_faults
+        self._known_faults |= fresh
+        self._coming_faults += fresh
+        self._coming_faults.sort(key=lambda fault: (fault.period, fault.serial))
+
+    def _next_fault_ns(self) -> int:
+        return self._coming_faults[0].period * self._period_ns if self._coming_faults else NEVER
+
+    def _apply_due_faults(self, now: int) -> None:
+        while self._next_fault_ns() <= now:
+            fault = self._coming_faults.pop(0)
+            if self._weather.apply(fault, fault.period * self._period_ns):
+                event = FaultInjected(fault.action, fault.describe(), fault.period)
+                self.agent.events.append((max(fault.period, self.agent.period), event))

@@ -1,0 +1,76 @@
+"""What one agent writes down: its events, its ledger, and enough of both for `status`."""
+
+from collections import deque
+
+from controlplane.agent import Agent
+from controlplane.commands import Status
+from controlplane.events import Ledger, MessagesDropped, ScheduleActivated, ScheduleComputed
+from controlplane.logfile import Log
+from controlplane.ports import Ports
+
+RECENT = 64
+DROP_LOG_PERIODS = 10
+
+
+class Journal:
+    def __init__(self, agent: Agent, ports: Ports, log: Log) -> None:
+        self._agent = agent
+        self._ports = ports
+        self._log = log
+        self._computed: deque[ScheduleComputed] = deque(maxlen=RECENT)
+        self._activated: deque[tuple[int, ScheduleActivated]] = deque(maxlen=RECENT)
+        self._ledger_period = agent.period
+        self._drops_logged = 0
+        self._next_drop_period = 0
+
+    def record(self, now: int, *, bytes_moved: bool) -> None:
+        """Call before sending: whenever an agent is killed, its log then covers all it said."""
+        agent = self._agent
+        for period, event in agent.events:
+            self._log.write(event, period, now)
+            if isinstance(event, ScheduleComputed):
+                self._computed.append(event)
+            elif isinstance(event, ScheduleActivated):
+                self._activated.append((period, event))
+        agent.events.clear()
+        if bytes_moved or agent.period > self._ledger_period:
+            self._ledger_period = agent.period
+            self._log.write(self._ledger(), agent.period, now)
+            dropped = agent.books.dropped
+            if dropped and agent.period >= self._next_drop_period:
+                self._log_drops(now)
+        self._log.flush()
+
+    def status(self, cpu_s: float | None) -> Status:
+        epoch, digest = self._agent.running()
+        return Status(
+            pid=self._log.pid,
+            period=self._agent.period,
+            epoch=epoch,
+            digest=digest,
+            ledger=self._ledger(),
+            computed=list(self._computed),
+            activated=dict(self._activated),
+            cpu_s=cpu_s,
+        )
+
+    def _log_drops(self, now: int) -> None:
+        dropped, period = self._agent.books.dropped, self._agent.period
+        if dropped.total() > self._drops_logged:
+            self._drops_logged, self._next_drop_period = dropped.total(), period + DROP_LOG_PERIODS
+            self._log.write(MessagesDropped(dict(dropped)), period, now)
+
+    def _ledger(self) -> Ledger:
+        books = self._agent.books
+        return Ledger(
+            books.injected,
+            books.delivered,
+            books.misdelivered,
+            self._agent.queued_bytes(),
+            dict(books.lost),
+            self._ports.sent,
+            self._ports.received,
+            dict(books.dropped),
+            books.late_steps,
+            books.dark_steps,
+        )

@@ -1,0 +1,97 @@
+"""An agent's JSON log: structlog over a capped file that never raises."""
+
+import contextlib
+import os
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import structlog
+
+from controlplane.events import Event
+
+_UNIX_EPOCH = datetime.fromtimestamp(0, UTC)
+_encode = msgspec.json.Encoder().encode
+
+
+def older_half(path: Path) -> Path:
+    return path.with_name(path.name + ".1")
+
+
+class CappedFile:
+    """Keeps the newest lines in two files of half the cap each."""
+
+    def __init__(self, path: Path, cap_bytes: int) -> None:
+        self._path = path
+        self._half_bytes = cap_bytes // 2
+        self._descriptor: int | None = None
+        self._size = 0
+        self._torn = False
+        self._lines: list[bytes] = []
+        self.info = self._lines.append  # the method that structlog calls
+
+    def flush(self) -> None:
+        """Lines that cannot be written, as on a full disk, are dropped; their numbers show it."""
+        if not self._lines:
+            return
+        data = b"\n".join(self._lines) + b"\n"
+        self._lines.clear()
+        with contextlib.suppress(OSError):
+            descriptor = self._open() if self._descriptor is None else self._descriptor
+            if self._size and self._size + len(data) >= self._half_bytes:
+                self.close()
+                self._path.replace(older_half(self._path))
+                descriptor = self._open()
+            if self._torn:
+                data = b"\n" + data
+            written = os.write(descriptor, data)
+            self._size += written
+            self._torn = written < len(data)
+
+    def close(self) -> None:
+        descriptor, self._descriptor = self._descriptor, None
+        if descriptor is not None:
+            with contextlib.suppress(OSError):
+                os.close(descriptor)
+
+    def _open(self) -> int:
+        self._descriptor = os.open(self._path, os.O_RDWR | os.O_CREAT | os.O_APPEND, 0o666)
+        self._size = os.fstat(self._descriptor).st_size
+        # A killed agent may have left half a line.
+        self._torn = self._size > 0 and os.pread(self._descriptor, 1, self._size - 1) != b"\n"
+        return self._descriptor
+
+
+def _render(_logger: object, _method: str, fields: Any) -> bytes:
+    return _encode(fields)
+
+
+class Log:
+    def __init__(self, file: CappedFile, agent: str, pid: int, origin_ns: int) -> None:
+        """`origin_ns` is the Unix time of the run's origin."""
+        self.pid = pid
+        self._file = file
+        self._origin = _UNIX_EPOCH + timedelta(microseconds=origin_ns // 1000)
+        self._logger = structlog.make_filtering_bound_logger(0)(
+            file, [_render], {"event": "", "agent": agent, "pid": pid}
+        )
+        self._line = 0
+
+    def write(self, event: Event, period: int, now: int) -> None:
+        moment = self._origin + timedelta(microseconds=now // 1000)
+        self._logger.info(
+            str(event.__struct_config__.tag),
+            timestamp=moment.isoformat(timespec="microseconds"),
+            period=period,
+            line=self._line,
+            **msgspec.structs.asdict(event),
+        )
+        self._line += 1
+
+    def flush(self) -> None:
+        self._file.flush()
+
+    def close(self) -> None:
+        self._file.flush()
+        self._file.close()

@@ -1,0 +1,53 @@
+"""The majority rule for one epoch."""
+
+from collections import Counter
+from collections.abc import Hashable
+from enum import Enum
+from typing import Generic, TypeVar
+
+Choice = TypeVar("Choice", bound=Hashable)
+
+
+class Outcome(Enum):
+    WON = "won"
+    LOST = "lost"
+    PENDING = "pending"
+
+
+def quorum(voters: int) -> int:
+    """Any two sets this large share a voter, who votes once: so at most one choice can win.
+
+    `voters` counts every configured ToR, dead or alive, since switches may disagree on who is dead.
+    """
+    return voters // 2 + 1
+
+
+class Ballot(Generic[Choice]):
+    def __init__(self, voters: int) -> None:
+        self._voters = voters
+        self._voted: set[int] = set()
+        self.counts: Counter[Choice] = Counter()
+        self.leader: Choice | None = None
+
+    def cast(self, voter: int, choice: Choice) -> bool:
+        """Count a voter's first vote, and refuse any other."""
+        if voter in self._voted:
+            return False
+        self._voted.add(voter)
+        self.counts[choice] += 1
+        if self.leader is None or self.counts[choice] > self.counts[self.leader]:
+            self.leader = choice
+        return True
+
+    @property
+    def votes(self) -> int:
+        """For the leading choice."""
+        return 0 if self.leader is None else self.counts[self.leader]
+
+    @property
+    def outcome(self) -> Outcome:
+        needed = quorum(self._voters)
+        if self.votes >= needed:
+            return Outcome.WON
+        undecided = self._voters - len(self._voted)
+        return Outcome.LOST if self.votes + undecided < needed else Outcome.PENDING

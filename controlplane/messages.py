@@ -1,0 +1,79 @@
+"""What crosses a fibre between a ToR and a switch."""
+
+import hashlib
+from typing import Annotated
+
+import msgspec
+
+Natural = Annotated[int, msgspec.Meta(ge=0, le=1 << 53)]
+Digest = Annotated[str, msgspec.Meta(max_length=64)]
+Rows = dict[Natural, bytes]  # by the ToR that made each
+
+
+class Vote(msgspec.Struct, array_like=True, gc=False):
+    epoch: Natural
+    digest: Digest  # of the whole schedule
+    checksum: Annotated[bytes, msgspec.Meta(max_length=32)]  # of this switch's matchings
+    matchings: bytes | None  # little-endian int16 [slot, source]; only a few voters send them
+
+
+class Announcement(msgspec.Struct, array_like=True, gc=False):
+    """What a switch will run from the end of this round-robin phase to the end of the next."""
+
+    epoch: Natural | None  # None is the plain rotor
+    digest: Digest
+    circuits: list[int]  # where the receiving ToR's uplink leads in each slot
+
+
+class Up(msgspec.Struct, array_like=True, gc=False, tag=0):
+    """A ToR's light on one uplink for one step. `marks` and `sizes` are by slot, or both empty."""
+
+    period: Natural
+    step: Natural
+    marks: list[int]  # the destination that the ToR intends
+    sizes: list[Natural]
+    row: bytes | None = None
+    vote: Vote | None = None
+
+
+class Down(msgspec.Struct, array_like=True, gc=False, tag=1):
+    """The light that a switch steered to one ToR."""
+
+    period: Natural
+    marks: list[int]
+    sizes: list[Natural]
+    rows: Rows
+    absent: list[Natural]  # ToRs that the switch no longer hears
+    announcement: Announcement | None = None
+
+
+class Repair(msgspec.Struct, array_like=True, gc=False, tag=2):
+    """Rows from one ToR to another, through a switch. With `lacks`, it also asks for rows."""
+
+    period: Natural
+    attempt: Natural
+    peer: Natural  # the addressee on the way up, and the sender on the way down
+    rows: Rows
+    lacks: list[Natural]
+
+
+class Bye(msgspec.Struct, array_like=True, gc=False, tag=3):
+    """Sent as a run ends. Nothing follows a final one, so the link is then known to be empty."""
+
+    final: bool
+
+
+Message = Up | Down | Repair
+
+
+def data_bytes(message: Message) -> int:
+    return 0 if isinstance(message, Repair) else sum(message.sizes)
+
+
+def checksum_of(matchings: bytes) -> bytes:
+    return hashlib.sha256(matchings).digest()[:16]
+
+
+def row_length(tors: int, switches: int) -> int:
+    """16 bits for each destination, then a bit for each switch that the ToR cannot use."""
+    return 2 * tors + (switches + 7) // 8

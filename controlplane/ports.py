@@ -1,0 +1,99 @@
+"""All of one agent's fibres: framing, injected faults, and a count of the bytes on each."""
+
+import heapq
+from typing import NamedTuple
+
+from controlplane.agent import Books
+from controlplane.clock import NEVER
+from controlplane.config import Config
+from controlplane.faults import Weather
+from controlplane.link import Link
+from controlplane.messages import Bye, Message, Repair, data_bytes
+from controlplane.names import index_of, is_tor, peer_names
+from controlplane.wire import BadMessageError, Decoder, encode
+
+
+class Frame(NamedTuple):
+    peer: int
+    data: bytes
+    size_bytes: int  # of the traffic that it carries
+    copies: int = 1
+
+
+class Ports:
+    def __init__(self, config: Config, name: str, life: int, books: Books, weather: Weather) -> None:
+        peers = len(peer_names(name, config.fabric))
+        self._life = life
+        self._books = books
+        self._weather = weather
+        self._decoder = Decoder(config, at_tor=is_tor(name))
+        self._links = [Link(config.run_id, index_of(name), life) for _ in range(peers)]
+        self._delayed: list[tuple[int, int, Frame]] = []
+        self._delayed_count = 0
+        self.sent = [0] * peers
+        self.received = [0] * peers
+
+    def receive(self, peer: int, data: bytes, period: int) -> Message | Bye | None:
+        try:
+            if not 0 <= peer < len(self._links):
+                raise BadMessageError("wrong_sender")
+            envelope = self._decoder.decode(data, peer)
+            self._links[peer].admit(envelope, period)
+        except BadMessageError as error:
+            self._books.dropped[error.args[0]] += 1
+            return None
+        body = envelope.body
+        if not isinstance(body, Repair | Bye) and body.sizes:
+            if envelope.to_life == self._life:
+                self.received[peer] += sum(body.sizes)
+            else:
+                # An earlier life may have counted these bytes. If not, they died with it.
+                body.marks, body.sizes = [], []
+        return body
+
+    def send(self, messages: list[tuple[int, Message]], period: int, now: int) -> list[Frame]:
+        """The frames to put on the wire at once. The rest were lost or are delayed."""
+        frames = []
+        impaired = self._weather.links
+        for peer, message in messages:
+            size_bytes = data_bytes(message)
+            copies, delay_ns = 1, 0
+            if peer in impaired:
+                fate = self._weather.fate(impaired[peer])
+                if fate.lost_to:
+                    self._lose(fate.lost_to, size_bytes)
+                    continue
+                message = self._weather.thin(message, impaired[peer])
+                copies, delay_ns = fate.copies, fate.delay_ns
+            self.sent[peer] += size_bytes
+            frame = Frame(peer, encode(self._links[peer].wrap(message, period)), size_bytes, copies)
+            if delay_ns:
+                self._delayed_count += 1
+                heapq.heappush(self._delayed, (now + delay_ns, self._delayed_count, frame))
+            else:
+                frames.append(frame)
+        return frames
+
+    def farewells(self, period: int, *, final: bool) -> list[Frame]:
+        """These belong to the emulator and not the fabric, so no fault touches them."""
+        return [
+            Frame(peer, encode(link.wrap(Bye(final), period)), 0)
+            for peer, link in enumerate(self._links)
+        ]
+
+    def next_release_ns(self) -> int:
+        return self._delayed[0][0] if self._delayed else NEVER
+
+    def release(self, now: int) -> list[Frame]:
+        frames = []
+        while self._delayed and self._delayed[0][0] <= now:
+            frames.append(heapq.heappop(self._delayed)[2])
+        return frames
+
+    def bounce(self, frame: Frame) -> None:
+        self.sent[frame.peer] -= frame.size_bytes
+        self._lose("peer_unreachable", frame.size_bytes)
+
+    def _lose(self, cause: str, size_bytes: int) -> None:
+        if size_bytes:
+            self._books.lost[cause] += size_bytes

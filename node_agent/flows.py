@@ -1,0 +1,50 @@
+"""The flows to one destination, which share its circuits round-robin."""
+
+import heapq
+from typing import NamedTuple
+
+
+class Flow(NamedTuple):
+    number: int
+    size_bytes: int
+    start_ns: int
+
+
+class FlowShare:
+    """Every flow gets the same bytes from a cell, so one level tracks them all.
+
+    A flow ends when the level has risen by its size, which makes a cell cost O(log flows).
+    """
+
+    def __init__(self) -> None:
+        self._level = 0
+        self._ends: list[tuple[int, Flow]] = []
+        self.queued_bytes = 0
+
+    def __len__(self) -> int:
+        return len(self._ends)
+
+    def add(self, flow: Flow) -> None:
+        heapq.heappush(self._ends, (self._level + flow.size_bytes, flow))
+        self.queued_bytes += flow.size_bytes
+
+    def serve(self, budget: int, stream_bytes: int) -> tuple[int, int, list[Flow]]:
+        """Share a cell among the flows, with the pair's steady stream as one more.
+
+        Returns the bytes taken from the flows and from the stream, and the flows that ended.
+        """
+        ends, ended = self._ends, []
+        from_flows = from_stream = 0
+        while ends:
+            stream_left = stream_bytes - from_stream
+            fair = (budget - from_flows - from_stream) // (len(ends) + (stream_left > 0))
+            share = min(fair, ends[0][0] - self._level, stream_left or fair)
+            if not share:
+                break
+            self._level += share
+            from_flows += share * len(ends)
+            from_stream += min(share, stream_left)
+            while ends and ends[0][0] == self._level:
+                ended.append(heapq.heappop(ends)[1])
+        self.queued_bytes -= from_flows
+        return from_flows, min(stream_bytes, budget - from_flows), ended

@@ -1,0 +1,244 @@
+"""The ToR's state machine: estimate, AllGather, compute, vote, and send data as told."""
+
+from collections import deque
+
+import numpy as np
+
+from controlplane.agent import Agent
+from controlplane.clock import LATE_PERIODS, NEVER
+from controlplane.commands import AnyAnswer, AnyCommand, EpochView, GetView, View
+from controlplane.computation import Job, Plan, demand_of, missing_from, pack_row
+from controlplane.config import Config
+from controlplane.events import ComputationSkipped, PeersChanged, RowSent, ScheduleComputed
+from controlplane.messages import Down, Message, Repair, Up, Vote
+from controlplane.names import switch_name
+from node_agent.estimator import Estimator
+from node_agent.gather import Gather
+from node_agent.injection import inject
+from node_agent.queues import Queues
+from node_agent.traffic import Player
+from node_agent.uplinks import Uplink, absent_everywhere, followed
+from node_agent.voting import Pacer, votes_for
+
+ROW_LOG_PERIODS = 64  # an unchanged row is logged this often, for logs that lose their start
+_INT64_SAFE = 1 << 60
+
+
+class Tor(Agent):
+    def __init__(self, config: Config, index: int, now: int) -> None:
+        super().__init__(config, index, now)
+        self._fabric = fabric = config.fabric
+        self._slots = fabric.slots
+        self.queues = Queues(config, self.books, self.first_period * fabric.slots)
+        self.player = Player(fabric, index, self.queues)
+        self._estimator = Estimator(
+            fabric, config.ewma_weight, with_backlog=config.estimator == "backlog"
+        )
+        self._uplinks = [
+            Uplink(fabric, index, switch, self.first_period) for switch in range(fabric.switches)
+        ]
+        self._counted_period = self.period  # when the counters were last read
+        self._row = b""
+        self._unusable = 0
+        self._gathers: dict[int, Gather] = {}
+        self._open: Gather | None = None  # the one that will be computed from
+        self._computing: tuple[Gather, int] | None = None  # and since when
+        self._pacer = Pacer(self.clock.period_ns)
+        self._votes: list[Vote] = []
+        self._plans: deque[tuple[Job, Plan]] = deque(maxlen=3)
+        self._active: tuple[Job, Plan] | None = None
+
+    def receive(self, peer: int, message: Message, now: int) -> None:
+        if isinstance(message, Up):
+            raise TypeError("a ToR is never sent another's uplink")
+        if isinstance(message, Down) and message.sizes:
+            self._check_marks(message)
+        if not self._in_step(message.period, now):
+            return
+        if isinstance(message, Down):
+            self._uplinks[peer].hear(message)
+        if not message.rows or message.period < self.first_period:
+            return
+        gather = self._gather_for(message.period)
+        gather.add(message.rows, now)
+        if isinstance(message, Repair) and message.lacks:
+            answer = gather.answer(message, absent_everywhere(self._uplinks, message.period))
+            if answer:
+                self.outbox.append((peer, answer))
+        if gather is self._open and now >= self.clock.boundary_of(gather.period):
+            self.wake_ns = now  # these rows may be the last that were missing
+
+    def advance(self, now: int) -> None:
+        while now >= self._next_step_ns:
+            self._run_step(self._enter_next_step(now), now)
+        if self._open and now >= self.clock.boundary_of(self._open.period):
+            self._conclude_gather(self._open, now)
+        self.wake_ns = min(self._next_step_ns, self._open.due_ns if self._open else NEVER)
+
+    def computed(self, job: Job, plan: Plan, took_ns: int, now: int) -> None:
+        assert self._computing is not None
+        gather, started_ns = self._computing
+        self._pacer.end(took_ns)
+        self._plans.append((job, plan))
+        self._votes = votes_for(job, plan, self.index)
+        period_start_ns = job.epoch * self.clock.period_ns
+        self._log(
+            ScheduleComputed(
+                epoch=job.epoch,
+                digest=plan.digest,
+                rows=len(job.rows),
+                compute_us=took_ns / 1e3,
+                missing=missing_from(job.rows, self._fabric.tors),
+                repaired=gather.repaired,
+                dead_switches=plan.dead_switches,
+                gathered_ms=(gather.last_row_ns - period_start_ns) / 1e6,
+                started_ms=(started_ns - period_start_ns) / 1e6,
+            )
+        )
+
+    def finish(self, now: int) -> None:
+        self._take_in_traffic(self.clock.period_at(now))
+        self._log_queue_events()
+
+    def queued_bytes(self) -> int:
+        return sum(self.queues.queued_bytes())
+
+    def running(self) -> tuple[int | None, str | None]:
+        reign = (self.tick - self.clock.boundary_step) // self.clock.ticks
+        return followed(self._uplinks, reign)
+
+    def command(self, command: AnyCommand) -> AnyAnswer:
+        if isinstance(command, GetView):
+            return self._view()
+        answer = inject(command, self._fabric, self.index, self.player, self.queues)
+        self._log_queue_events()
+        return answer or super().command(command)
+
+    def _run_step(self, number: int, now: int) -> None:
+        step = self.clock.steps[number]
+        if self.period > self._counted_period:
+            self._begin_period(now, takes_part=number < self.clock.boundary_step)
+        routes = []
+        for uplink in self._uplinks:
+            route, untold = uplink.route(self.period, step)
+            routes.append(route)
+            self.books.dark_steps += untold
+        sizes = self.queues.send(self.period * self._slots + step.first_slot, routes)
+        row = self._row if number < self.clock.boundary_step else None
+        votes, self._votes = self._votes, []
+        for switch, route in enumerate(routes):
+            own = sizes[switch :: len(routes)]
+            marks, own = (route, own) if any(own) else ([], [])
+            if own or row or votes:
+                vote = votes[switch] if votes else None
+                self.outbox.append((switch, Up(self.period, number, marks, own, row, vote)))
+        self._log_queue_events()
+
+    def _begin_period(self, now: int, *, takes_part: bool) -> None:
+        elapsed = self.period - self._counted_period
+        self._take_in_traffic(self.period)
+        self.player.begin_period(self.period)
+        arrived = self.queues.take_counters()
+        if elapsed > 1 or max(arrived) > _INT64_SAFE:
+            arrived = [min(count // elapsed, _INT64_SAFE) for count in arrived]
+        estimate = self._estimator.update(np.array(arrived), np.array(self.queues.queued_bytes()))
+        self._remember_active()
+        self._open = None
+        for stale in [key for key in self._gathers if key < self.period - LATE_PERIODS]:
+            del self._gathers[stale]
+        if takes_part:
+            row = pack_row(estimate, self._unusable_switches(), self.config)
+            if row != self._row or self.period % ROW_LOG_PERIODS == 0:
+                self._log(RowSent(self.period, row))
+            self._row = row
+            self._open = self._gather_for(self.period)
+            self._open.add({self.index: row}, now)
+
+    def _take_in_traffic(self, period: int) -> None:
+        """Queue all that arrives before `period`. Traffic goes on while a ToR is frozen."""
+        change = self.player.next_change(self._counted_period)
+        while change is not None and change < period:
+            self.queues.settle(change * self._slots)
+            self.player.begin_period(change)
+            change = self.player.next_change(change)
+        self.queues.settle(period * self._slots)
+        self._counted_period = max(period, self._counted_period)
+
+    def _unusable_switches(self) -> int:
+        down = [s for s, uplink in enumerate(self._uplinks) if not uplink.usable(self.period)]
+        unusable = sum(1 << switch for switch in down)
+        if unusable != self._unusable:
+            self._log(PeersChanged([switch_name(switch) for switch in down]))
+        self._unusable = unusable
+        return unusable
+
+    def _gather_for(self, period: int) -> Gather:
+        if period not in self._gathers:
+            self._gathers[period] = Gather(period, self.index, self._fabric.tors, self.clock)
+        return self._gathers[period]
+
+    def _conclude_gather(self, gather: Gather, now: int) -> None:
+        absent = absent_everywhere(self._uplinks, gather.period)
+        if gather.complete(absent) or gather.out_of_time(now):
+            # Closing is final and each period has one gather, so a ToR votes once an epoch.
+            gather.close()
+            self._open = None
+            if self._pacer.begin(gather.period):
+                self._computing = gather, now
+                self.jobs.append(Job(gather.period, gather.rows))
+            else:
+                self._log(ComputationSkipped(gather.period, self._pacer.stride))
+        elif now >= gather.due_ns:
+            ways = [s for s, uplink in enumerate(self._uplinks) if uplink.usable(self.period + 1)]
+            requests = gather.ask(absent, now)
+            for number, request in enumerate(requests if ways else []):
+                way = ways[(self.index + request.attempt + number) % len(ways)]
+                self.outbox.append((way, request))
+
+    def _check_marks(self, message: Down) -> None:
+        if message.marks.count(self.index) == len(message.marks):
+            self.books.delivered += sum(message.sizes)
+            return
+        for mark, size in zip(message.marks, message.sizes, strict=True):
+            if mark == self.index:
+                self.books.delivered += size
+            else:
+                self.books.misdelivered += size
+
+    def _log_queue_events(self) -> None:
+        for event in self.queues.events:
+            self._log(event)
+        self.queues.events.clear()
+
+    def _remember_active(self) -> None:
+        """Hold on to the plan that the switches run, however long they keep it."""
+        running = self.running()
+        if self._active and (self._active[0].epoch, self._active[1].digest) != running:
+            self._active = None
+        for job, plan in self._plans:
+            if (job.epoch, plan.digest) == running:
+                self._active = job, plan
+
+    def _view(self) -> View:
+        self._remember_active()
+        active = None
+        if self._active:
+            job, plan = self._active
+            demand = demand_of(job.rows, self.config).tobytes()
+            active = EpochView(
+                job.epoch, plan.digest, plan.slots.tobytes(), demand, plan.dead_switches
+            )
+        newest = self._plans[-1][0] if self._plans else None
+        epoch, digest = self.running()
+        return View(
+            period=self.period,
+            queued_bytes=self.queues.queued_bytes(),
+            flows=self.queues.flow_counts(),
+            rates_bps=self.queues.rates_bps,
+            estimate_bytes=self._estimator.estimate.tolist(),
+            epoch=epoch,
+            digest=digest,
+            active=active,
+            gathered_epoch=newest.epoch if newest else None,
+            gathered=demand_of(newest.rows, self.config).tobytes() if newest else None,
+        )

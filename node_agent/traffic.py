@@ -1,0 +1,66 @@
+"""Plays a ToR's feeds into its queues, each from its own period."""
+
+from bisect import insort
+
+from controlplane.commands import Feed
+from controlplane.events import TrafficChanged
+from controlplane.fabric import Fabric
+from node_agent.queues import Queues
+
+
+class Player:
+    def __init__(self, fabric: Fabric, tor: int, queues: Queues) -> None:
+        self._fabric = fabric
+        self._tor = tor
+        self._queues = queues
+        self._waiting: list[Feed] = []
+        self._feed: Feed | None = None
+        self._window = -1
+        self._overrides: set[int] = set()  # pairs set by hand, which a trace's windows leave alone
+
+    def suits(self, feed: Feed) -> bool:
+        tors, own = self._fabric.tors, self._tor
+        return all(len(rates) == tors and not rates[own] for rates in feed.rates_bps) and all(
+            own != dst < tors and size_bytes > 0 for _, dst, size_bytes in feed.flows
+        )
+
+    def offer(self, feed: Feed) -> None:
+        insort(self._waiting, feed, key=lambda waiting: waiting.period)
+
+    def set_rate(self, dst: int, rate_bps: int) -> None:
+        self._overrides.add(dst)
+        self._queues.set_rate(dst, rate_bps)
+
+    def next_change(self, after: int) -> int | None:
+        """The first period past `after` in which the rates may change."""
+        periods = [max(feed.period, after + 1) for feed in self._waiting[:1]]
+        if (feed := self._feed) and len(feed.rates_bps) > 1:
+            periods.append(after + feed.hold_periods - (after - feed.period) % feed.hold_periods)
+        return min(periods, default=None)
+
+    def begin_period(self, period: int) -> None:
+        while self._waiting and self._waiting[0].period <= period:
+            self._begin_feed(self._waiting.pop(0), period)
+        if (feed := self._feed) is None:
+            return
+        windows = len(feed.rates_bps)
+        window = (period - feed.period) // feed.hold_periods % max(windows, 1)
+        if window != self._window:
+            self._window = window
+            rates = feed.rates_bps[window] if windows else [0] * self._fabric.tors
+            for dst, rate_bps in enumerate(rates):
+                if dst not in self._overrides:
+                    self._queues.set_rate(dst, rate_bps)
+            name = f"{feed.name}, window {window + 1} of {windows}" if windows > 1 else feed.name
+            self._queues.events.append(TrafficChanged(name, period))
+
+    def _begin_feed(self, feed: Feed, period: int) -> None:
+        self._feed, self._window = feed, -1
+        self._overrides.clear()
+        # Flows that began while this ToR was down never reached it.
+        origin_ns, now_ns = feed.period * self._fabric.period_ns, period * self._fabric.period_ns
+        self._queues.expect_flows(
+            (origin_ns + start_ns, dst, size_bytes)
+            for start_ns, dst, size_bytes in feed.flows
+            if origin_ns + start_ns >= now_ns
+        )

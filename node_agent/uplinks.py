@@ -1,0 +1,77 @@
+"""What a ToR has been told about its uplinks, and so where each may send."""
+
+from collections import Counter
+
+from controlplane.clock import LATE_PERIODS, Step
+from controlplane.fabric import Fabric
+from controlplane.messages import Announcement, Down
+
+SILENT_PERIODS = 2  # before a switch counts as dead; one would be mere loss too often
+
+
+class Uplink:
+    def __init__(self, fabric: Fabric, tor: int, switch: int, first_period: int) -> None:
+        self._tor = tor
+        self._round_robin = [(tor + shift) % fabric.tors for shift in fabric.shifts(switch)]
+        self._round_robin_slots = fabric.round_robin_slots
+        self._heard = first_period - 1
+        # All agents start together, but one that joins later must first learn who is there.
+        self._informed = first_period == 0
+        self.absent: list[int] = []
+        self.announcements: dict[int, Announcement] = {}  # by period
+
+    def hear(self, message: Down) -> None:
+        if message.period >= self._heard:
+            self._heard, self.absent, self._informed = message.period, message.absent, True
+        if message.announcement is not None:
+            self.announcements[message.period] = message.announcement
+            if len(self.announcements) > LATE_PERIODS + 2:
+                del self.announcements[min(self.announcements)]
+
+    def heard_in(self, period: int) -> bool:
+        return self._informed and self._heard >= period
+
+    def usable(self, period: int) -> bool:
+        return period - self._heard <= SILENT_PERIODS and self._tor not in self.absent
+
+    def told(self, reign: int) -> Announcement | None:
+        """The stay-dark rule: only what the switch announced for this very reign counts.
+
+        An older announcement proves nothing, since the one that replaced it may have been lost.
+        """
+        return self.announcements.get(reign)
+
+    def route(self, period: int, step: Step) -> tuple[list[int], bool]:
+        """The destination in each of the step's slots, or -1; and whether any was never told."""
+        width = step.end_slot - step.first_slot
+        if not (self._informed and self.usable(period)):
+            return [-1] * width, False
+        route = self._round_robin[step.first_slot : step.end_slot]
+        untold = False
+        if len(route) < width:
+            # A reign runs from one boundary to the next, so it takes in the next period's start.
+            reign = period - (step.first_slot < self._round_robin_slots)
+            if told := self.told(reign):
+                route += told.circuits[step.first_slot + len(route) : step.end_slot]
+            else:
+                route += [-1] * (width - len(route))
+                untold = reign >= 0
+        if self.absent:
+            absent = set(self.absent)
+            route = [-1 if dst in absent else dst for dst in route]
+        return route, untold
+
+
+def absent_everywhere(uplinks: list[Uplink], period: int) -> set[int]:
+    """The ToRs that none of this period's switches hears. Nobody can hold their rows."""
+    reports = [uplink.absent for uplink in uplinks if uplink.heard_in(period)]
+    return set(reports[0]).intersection(*reports[1:]) if reports else set()
+
+
+def followed(uplinks: list[Uplink], reign: int) -> tuple[int | None, str | None]:
+    """The epoch and digest that most switches announced, for this reign or else the last."""
+    for number in (reign, reign - 1):
+        heard = [told for uplink in uplinks if (told := uplink.announcements.get(number))]
+        if heard:
+            return Counter((told.epoch, told.digest) for told in heard).most_common(1)[0][0]
+    return None, None

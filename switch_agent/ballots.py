@@ -1,0 +1,79 @@
+"""A switch's count of the votes, and the newest epoch that they let it run."""
+
+from controlplane.events import UpdateSkipped
+from controlplane.fabric import Fabric
+from controlplane.majority import Ballot, Outcome
+from controlplane.messages import Vote, checksum_of
+from switch_agent.matchings import Circuits, Setting, unpack
+
+OPEN_BALLOTS = 8
+
+Choice = tuple[str, bytes]  # the schedule's digest, and the checksum of this switch's matchings
+
+
+class Ballots:
+    def __init__(self, fabric: Fabric, switch: int) -> None:
+        self._fabric = fabric
+        self._switch = switch
+        self._ballots: dict[int, Ballot[Choice]] = {}
+        self._matchings: dict[int, dict[bytes, bytes]] = {}  # by epoch, then checksum
+        self._unpacked: tuple[bytes, Circuits | None] = (b"", None)
+        self._newest = -1  # only later epochs can commit, so a switch never goes back
+        self._committed: Setting | None = None
+
+    def count(self, voter: int, vote: Vote) -> str | None:
+        """Returns why the vote was refused, if it was."""
+        if vote.epoch < self._newest:
+            return None
+        if vote.matchings is not None and checksum_of(vote.matchings) != vote.checksum:
+            return "bad_matchings"
+        if vote.epoch not in self._ballots:
+            self._ballots[vote.epoch] = Ballot(self._fabric.tors)
+            self._matchings[vote.epoch] = {}
+        if not self._ballots[vote.epoch].cast(voter, (vote.digest, vote.checksum)):
+            return "second_vote"
+        if vote.matchings is not None:
+            self._matchings[vote.epoch][vote.checksum] = vote.matchings
+        if len(self._ballots) > OPEN_BALLOTS:
+            self._forget_before(sorted(self._ballots)[-OPEN_BALLOTS])
+        return None
+
+    def commit(self, epoch: int) -> Setting | None:
+        """The epoch's setting, the first time that it has both a majority and sound matchings."""
+        ballot = self._ballots.get(epoch)
+        if epoch <= self._newest or ballot is None or ballot.outcome is not Outcome.WON:
+            return None
+        assert ballot.leader is not None
+        digest, checksum = ballot.leader
+        if checksum != self._unpacked[0]:
+            if (matchings := self._matchings[epoch].get(checksum)) is None:
+                return None
+            self._unpacked = checksum, unpack(matchings, self._fabric, self._switch)
+        if (circuits := self._unpacked[1]) is None:
+            return None
+        self._newest, self._committed = epoch, Setting(epoch, digest, circuits)
+        self._forget_before(epoch)
+        return self._committed
+
+    def take(self) -> tuple[Setting, Ballot[Choice]] | None:
+        """What was committed since the last call, with its ballot, which late votes still join."""
+        committed, self._committed = self._committed, None
+        return None if committed is None else (committed, self._ballots[self._newest])
+
+    def explain(self) -> UpdateSkipped:
+        """Why there is nothing to take."""
+        epoch = max(self._ballots, default=-1)
+        if epoch <= self._newest:
+            return UpdateSkipped("no_votes", None, {})
+        ballot = self._ballots[epoch]
+        reason = {
+            Outcome.WON: "no_matchings",
+            Outcome.LOST: "split_votes",
+            Outcome.PENDING: "too_few_votes",
+        }[ballot.outcome]
+        votes = {digest: count for (digest, _), count in reversed(ballot.counts.most_common(4))}
+        return UpdateSkipped(reason, epoch, votes)
+
+    def _forget_before(self, epoch: int) -> None:
+        for old in [key for key in self._ballots if key < epoch and key != self._newest]:
+            del self._ballots[old], self._matchings[old]

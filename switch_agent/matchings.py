@@ -1,0 +1,52 @@
+"""One switch's part of a schedule."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from controlplane.computation import plain_rotor
+from controlplane.fabric import Fabric
+from controlplane.schedulers import digest_of
+
+Circuits = list[list[int]]  # [source][slot] -> destination, or -1
+
+
+class Setting(NamedTuple):
+    epoch: int | None  # None is the plain rotor
+    digest: str
+    circuits: Circuits
+
+
+def rotor(fabric: Fabric, switch: int) -> Setting:
+    slots = plain_rotor(fabric)
+    return Setting(None, digest_of(slots), slots[:, switch].T.tolist())
+
+
+def round_robin_only(fabric: Fabric, switch: int) -> Setting:
+    """For a switch that has announced nothing yet: an earlier life's promises are unknown to it."""
+    shifts = fabric.shifts(switch)
+    idle = [-1] * (fabric.slots - len(shifts))
+    circuits = [
+        [(source + shift) % fabric.tors for shift in shifts] + idle for source in range(fabric.tors)
+    ]
+    return Setting(None, "", circuits)
+
+
+def unpack(matchings: bytes, fabric: Fabric, switch: int) -> Circuits | None:
+    """The circuits, if each slot is a matching and the round-robin phase is intact."""
+    tors = fabric.tors
+    if len(matchings) != 2 * fabric.slots * tors:
+        return None
+    slots = np.frombuffer(matchings, "<i2").reshape(fabric.slots, tors)
+    sources = np.arange(tors)
+    shifts = np.array(fabric.shifts(switch), dtype=np.int64)
+    ordered = np.sort(slots, axis=1)
+    sound = (
+        ordered[:, 0].min() >= -1
+        and ordered[:, -1].max() < tors
+        and not ((ordered[:, 1:] == ordered[:, :-1]) & (ordered[:, 1:] >= 0)).any()
+        and not (slots == sources).any()
+        and (slots[: len(shifts)] == (sources + shifts[:, None]) % tors).all()
+    )
+    circuits: Circuits = slots.T.tolist()
+    return circuits if sound else None

@@ -1,0 +1,186 @@
+"""The rotor switch's state machine: forward, commit, announce, activate."""
+
+from controlplane.agent import Agent
+from controlplane.clock import LATE_PERIODS, NEVER
+from controlplane.config import Config
+from controlplane.events import (
+    EpochCommitted,
+    PeersChanged,
+    RotorFallback,
+    RotorStarted,
+    ScheduleActivated,
+    UpdateSkipped,
+)
+from controlplane.majority import Ballot
+from controlplane.messages import Down, Message, Repair, Up, Vote
+from controlplane.names import tor_name
+from switch_agent.ballots import Ballots, Choice
+from switch_agent.crossbar import Crossbar
+from switch_agent.matchings import Circuits, Setting, rotor, round_robin_only
+
+STRAGGLER_PERIODS = 0.03  # late rows wait this long for company, so overload sends no storm
+
+
+class Switch(Agent):
+    def __init__(self, config: Config, index: int, now: int) -> None:
+        super().__init__(config, index, now)
+        fabric = config.fabric
+        self._ballots = Ballots(fabric, index)
+        self._crossbar = Crossbar(fabric.tors, len(fabric.shifts(index)))
+        self._rotor = rotor(fabric, index)
+        self._running = round_robin_only(fabric, index)
+        self._promise: tuple[int, Setting, Ballot[Choice] | None] | None = None  # by period
+        self._updated_period = self.first_period
+        self._circuits_at: dict[int, Circuits] = {}  # what ran in the last few ticks
+        self._early: dict[tuple[int, int], Up] = {}  # by tick and ToR
+        self._heard = [self.first_period - 1] * fabric.tors
+        self._absent: list[int] = []
+        self._awaited: set[int] = set()
+        self._step = 0
+        self._step_due_ns = self._stragglers_due_ns = NEVER
+
+    def receive(self, peer: int, message: Message, now: int) -> None:
+        if isinstance(message, Down):
+            raise TypeError("a switch is never sent another's downlink")
+        in_step = self._in_step(message.period, now)
+        if isinstance(message, Repair):
+            if in_step and self.period >= self.first_period:
+                relayed = Repair(message.period, message.attempt, peer, message.rows, message.lacks)
+                self.outbox.append((message.peer, relayed))
+            return
+        tick = message.period * self.clock.ticks + message.step
+        if not in_step or (tick, peer) in self._early:
+            self._lose("out_of_step", sum(message.sizes))
+        elif tick > self.tick:
+            self._early[tick, peer] = message
+        else:
+            self._take(tick, peer, message, now)
+            self._set_wake()
+
+    def advance(self, now: int) -> None:
+        while True:
+            if now >= self._step_due_ns:
+                self._end_step(now)
+            if now < self._next_step_ns:
+                break
+            self._begin_step(now)
+        if now >= self._stragglers_due_ns:
+            self._forward(None)
+        self._set_wake()
+
+    def finish(self, now: int) -> None:
+        self._lose("out_of_step", self._early_bytes())
+        self._early.clear()
+        if self.period >= self.first_period:
+            self._forward(None)
+
+    def queued_bytes(self) -> int:
+        return self._crossbar.held_bytes() + self._early_bytes()
+
+    def running(self) -> tuple[int | None, str | None]:
+        return self._running.epoch, self._running.digest or None
+
+    def _begin_step(self, now: int) -> None:
+        clock = self.clock
+        # Before any skip, since ToRs have already sent by the promise.
+        if self._promise and (self.tick + 1) % clock.ticks == clock.boundary_step:
+            self._activate(self.tick + 1, now)
+        self._step = self._enter_next_step(now)
+        self._circuits_at[self.tick] = self._running.circuits
+        if len(self._circuits_at) > (LATE_PERIODS + 1) * clock.ticks:
+            del self._circuits_at[next(iter(self._circuits_at))]
+        self._step_due_ns = self.period * clock.period_ns + clock.steps[self._step].deadline_ns
+        self._awaited = set()
+        if self._step < clock.boundary_step:
+            recent = self.period - LATE_PERIODS
+            self._awaited = {tor for tor, period in enumerate(self._heard) if period >= recent}
+        for tick, tor in [key for key in self._early if key[0] <= self.tick]:
+            self._take(tick, tor, self._early.pop((tick, tor)), now)
+
+    def _take(self, tick: int, tor: int, message: Up, now: int) -> None:
+        self._heard[tor] = max(self._heard[tor], message.period)
+        if message.vote is not None:
+            self._count(tor, message.vote, message.period)
+        if (circuits := self._circuits_at.get(tick)) is None:
+            self._lose("out_of_step", sum(message.sizes))  # sent while this switch slept
+            return
+        step = self.clock.steps[message.step]
+        if message.sizes:
+            self._lose("no_circuit", self._crossbar.steer_data(tor, message, step, circuits))
+        if message.row is not None and message.period == self.period:
+            self._crossbar.steer_row(tor, message.row, step, circuits)
+            if self._step_due_ns == NEVER or self._step >= self.clock.boundary_step:
+                wait_ns = int(STRAGGLER_PERIODS * self.clock.period_ns)
+                self._stragglers_due_ns = min(self._stragglers_due_ns, now + wait_ns)
+        if tick == self.tick and tor in self._awaited:
+            self._awaited.remove(tor)
+            # ToRs that are just returning are not awaited, and their votes may be the majority.
+            if not self._awaited and not self._absent:
+                self._step_due_ns = now
+
+    def _count(self, tor: int, vote: Vote, sent_period: int) -> None:
+        refusal = "future_vote" if vote.epoch > sent_period else self._ballots.count(tor, vote)
+        if refusal:
+            self.books.dropped[refusal] += 1
+        elif committed := self._ballots.commit(vote.epoch):
+            self._log(EpochCommitted(vote.epoch, committed.digest))
+
+    def _end_step(self, now: int) -> None:
+        self._step_due_ns = NEVER
+        self._awaited.clear()
+        if self._step != self.clock.boundary_step - 1:
+            self._forward(None)
+            return
+        absent = [tor for tor, period in enumerate(self._heard) if period < self.period - 1]
+        if absent != self._absent:
+            self._absent = absent
+            self._log(PeersChanged([tor_name(tor) for tor in absent]))
+        if now < self.clock.boundary_of(self.period):
+            self._forward(self._decide())
+        else:
+            # No ToR could hear of a change in time, so there is none.
+            self._log(UpdateSkipped("late", None, {}))
+            self._forward(None)
+
+    def _decide(self) -> Setting:
+        """Fix what runs from this phase's end. Votes that come later cannot change it."""
+        setting, ballot = self._ballots.take() or (self._running, None)
+        if ballot is None:
+            if self.period > 0:
+                self._log(self._ballots.explain())
+            stalled = self.period - self._updated_period >= self.config.fallback_periods
+            if stalled or setting.epoch is None:
+                setting = self._rotor
+        self._promise = self.period, setting, ballot
+        return setting
+
+    def _activate(self, tick: int, now: int) -> None:
+        """Run what was announced, from `tick` on."""
+        assert self._promise is not None
+        (period, setting, ballot), self._promise = self._promise, None
+        before, self._running = self._running, setting
+        if ballot is not None and setting.epoch is not None:
+            self._updated_period = period
+            latency_ms = (now - self.clock.boundary_of(setting.epoch)) / 1e6
+            slot = self.clock.steps[tick % self.clock.ticks].first_slot
+            self._log(
+                ScheduleActivated(setting.epoch, setting.digest, ballot.votes, latency_ms, slot)
+            )
+        elif before.epoch is not None and setting.epoch is None:
+            self._log(RotorFallback(period - self._updated_period))
+        elif setting is not before:
+            self._log(RotorStarted())
+
+    def _forward(self, announced: Setting | None) -> None:
+        self._stragglers_due_ns = NEVER
+        self.outbox += self._crossbar.empty(self.period, self._absent, announced)
+
+    def _early_bytes(self) -> int:
+        return sum(sum(message.sizes) for message in self._early.values())
+
+    def _lose(self, cause: str, size_bytes: int) -> None:
+        if size_bytes:
+            self.books.lost[cause] += size_bytes
+
+    def _set_wake(self) -> None:
+        self.wake_ns = min(self._next_step_ns, self._step_due_ns, self._stragglers_due_ns)
