@@ -63,6 +63,11 @@ class Stop(Command):
 AnyCommand = GetStatus | GetView | SetRate | StartFlow | ClearTraffic | Offer | Disturb | Stop
 
 
+class Request(msgspec.Struct, array_like=True):
+    number: int
+    command: AnyCommand
+
+
 class Answer(msgspec.Struct, tag=True):
     pass
 
@@ -115,3 +120,8 @@ class View(Answer):
 
 
 AnyAnswer = Done | Refused | FlowStarted | Status | View
+
+
+class Reply(msgspec.Struct, array_like=True):
+    number: int
+    answer: AnyAnswer

@@ -38,6 +38,7 @@ class AgentStopped(Event):
 class Ledger(Event):
     """Totals for this life. It is written before the bytes that it counts as sent leave."""
 
+    first_period: int  # of this life
     injected: int
     delivered: int
     misdelivered: int
@@ -57,7 +58,7 @@ class MessagesDropped(Event):
 class FaultInjected(Event):
     action: str
     description: str
-    start_period: int
+    start_period: float
 
 
 class TrafficChanged(Event):

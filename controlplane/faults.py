@@ -18,7 +18,7 @@ Span = Annotated[int, msgspec.Meta(ge=0)]
 
 
 class Fault(msgspec.Struct, frozen=True, omit_defaults=True):
-    period: int  # takes hold as this period starts
+    period: float  # takes hold as this period starts; 20.5 is half-way through period 20
     action: str
     targets: tuple[str, ...] = ()  # empty is everyone
     peers: tuple[str, ...] = ()  # the far ends; empty is all
@@ -28,6 +28,9 @@ class Fault(msgspec.Struct, frozen=True, omit_defaults=True):
     jitter_ns: Span = 0
     offset_ns: int = 0
     serial: int = 0  # orders the faults of one period
+
+    def at_ns(self, period_ns: int) -> int:
+        return round(self.period * period_ns)
 
     def covers(self, sender: str, receiver: str) -> bool:
         def leads(near: str, far: str) -> bool:

@@ -46,7 +46,7 @@ class Host:
         # Replayed at their own times, so that a restarted agent's clock reads as its last one's.
         while self._next_fault_ns() <= now:
             fault = self._coming_faults.pop(0)
-            self._weather.apply(fault, fault.period * self._period_ns)
+            self._weather.apply(fault, fault.at_ns(self._period_ns))
 
         self.agent = agent = kind(config, index_of(name), self._weather.local_time(now))
         self._ports = Ports(config, name, agent.first_period, agent.books, self._weather)
@@ -98,13 +98,17 @@ class Host:
         """Do what is due. Give each frame that cannot be sent to `bounce`."""
         if self._coming_faults:
             self._apply_due_faults(now)
-        if now >= self._end_ns:
+        if self._closing:
             return self._close(now)
         agent = self.agent
         local = min(self._weather.local_time(now), self._end_ns - 1)
         if local >= agent.wake_ns:
             agent.advance(local)
-        return self._ports.release(now) + self._emit(now)
+        frames = self._ports.release(now) + self._emit(now)
+        return frames + self._close(now) if now >= self._end_ns else frames
+
+    def has_work(self, now: int) -> bool:
+        return bool(self.agent.outbox or self.agent.events) or now >= self.wake_ns()
 
     def bounce(self, frame: Frame) -> None:
         self._ports.bounce(frame)
@@ -169,11 +173,11 @@ class Host:
         self._coming_faults.sort(key=lambda fault: (fault.period, fault.serial))
 
     def _next_fault_ns(self) -> int:
-        return self._coming_faults[0].period * self._period_ns if self._coming_faults else NEVER
+        return self._coming_faults[0].at_ns(self._period_ns) if self._coming_faults else NEVER
 
     def _apply_due_faults(self, now: int) -> None:
         while self._next_fault_ns() <= now:
             fault = self._coming_faults.pop(0)
-            if self._weather.apply(fault, fault.period * self._period_ns):
+            if self._weather.apply(fault, fault.at_ns(self._period_ns)):
                 event = FaultInjected(fault.action, fault.describe(), fault.period)
-                self.agent.events.append((max(fault.period, self.agent.period), event))
+                self.agent.events.append((max(int(fault.period), self.agent.period), event))

@@ -63,6 +63,7 @@ class Journal:
     def _ledger(self) -> Ledger:
         books = self._agent.books
         return Ledger(
+            self._agent.first_period,
             books.injected,
             books.delivered,
             books.misdelivered,

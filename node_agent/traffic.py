@@ -13,6 +13,7 @@ class Player:
         self._fabric = fabric
         self._tor = tor
         self._queues = queues
+        self._born_ns = queues.slot * fabric.slot_ns
         self._waiting: list[Feed] = []
         self._feed: Feed | None = None
         self._window = -1
@@ -40,7 +41,7 @@ class Player:
 
     def begin_period(self, period: int) -> None:
         while self._waiting and self._waiting[0].period <= period:
-            self._begin_feed(self._waiting.pop(0), period)
+            self._begin_feed(self._waiting.pop(0))
         if (feed := self._feed) is None:
             return
         windows = len(feed.rates_bps)
@@ -54,13 +55,13 @@ class Player:
             name = f"{feed.name}, window {window + 1} of {windows}" if windows > 1 else feed.name
             self._queues.events.append(TrafficChanged(name, period))
 
-    def _begin_feed(self, feed: Feed, period: int) -> None:
+    def _begin_feed(self, feed: Feed) -> None:
         self._feed, self._window = feed, -1
         self._overrides.clear()
         # Flows that began while this ToR was down never reached it.
-        origin_ns, now_ns = feed.period * self._fabric.period_ns, period * self._fabric.period_ns
+        origin_ns = feed.period * self._fabric.period_ns
         self._queues.expect_flows(
             (origin_ns + start_ns, dst, size_bytes)
             for start_ns, dst, size_bytes in feed.flows
-            if origin_ns + start_ns >= now_ns
+            if origin_ns + start_ns >= self._born_ns
         )

@@ -1,0 +1,1 @@
+"""The thin asyncio and ZeroMQ layer that runs a host in a real process."""

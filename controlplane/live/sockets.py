@@ -1,0 +1,117 @@
+"""An agent's ZeroMQ sockets. They follow the fibres, and no send ever blocks."""
+
+import secrets
+from collections.abc import Iterator
+
+import zmq
+
+from controlplane.config import Config
+from controlplane.live.network import Network, Socket, fabric_port, last_part
+from controlplane.names import index_of, is_tor
+from controlplane.wire import size_limit
+
+QUEUE_MESSAGES = 256  # for each peer, each way
+RECONNECT_MS = 20
+LINGER_MS = 1000
+COMMAND_BYTES = 256 << 20
+
+_EVENTS, _POLLIN = int(zmq.EVENTS), int(zmq.POLLIN)
+_NOW, _MORE = int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE)
+
+
+def open_socket(context: zmq.Context[Socket], kind: int, most_bytes: int) -> Socket:
+    socket = context.socket(kind)
+    socket.set(zmq.SNDHWM, QUEUE_MESSAGES)
+    socket.set(zmq.RCVHWM, QUEUE_MESSAGES)
+    socket.set(zmq.MAXMSGSIZE, most_bytes)
+    socket.set(zmq.RECONNECT_IVL, RECONNECT_MS)
+    socket.set(zmq.LINGER, LINGER_MS)
+    return socket
+
+
+def readable(socket: Socket) -> bool:
+    """Asking also re-arms the socket's edge-triggered descriptor."""
+    return bool(int(socket.get(_EVENTS)) & _POLLIN)
+
+
+def _fabric_socket(context: zmq.Context[Socket], kind: int, config: Config) -> Socket:
+    # Past this libzmq drops the connection unread. Below it, the decoder counts what is too big.
+    return open_socket(context, kind, 4 * size_limit(config))
+
+
+class TorFibres:
+    def __init__(
+        self, context: zmq.Context[Socket], network: Network, config: Config, tor: int
+    ) -> None:
+        self.sockets = []
+        for switch in range(config.fabric.switches):
+            socket = _fabric_socket(context, zmq.DEALER, config)
+            # A new identity for each life: a ROUTER may ignore one that it thinks it still has.
+            socket.set(zmq.ROUTING_ID, f"{tor}.{secrets.token_hex(4)}".encode())
+            socket.set(zmq.PROBE_ROUTER, 1)
+            socket.set(zmq.IMMEDIATE, 1)  # so that a send to a dead switch fails, and is counted
+            network.dial(socket, fabric_port(switch))
+            self.sockets.append(socket)
+
+    def connected(self, timeout_ms: int) -> bool:
+        return all(socket.poll(timeout_ms, zmq.POLLOUT) for socket in self.sockets)
+
+    def read(self, number: int) -> Iterator[tuple[int, bytes]]:
+        socket = self.sockets[number]
+        while readable(socket):
+            yield number, last_part(socket)
+
+    def send(self, peer: int, data: bytes) -> bool:
+        try:
+            self.sockets[peer].send(data, _NOW)
+        except zmq.Again:
+            return False
+        return True
+
+
+class SwitchFibres:
+    def __init__(
+        self, context: zmq.Context[Socket], network: Network, config: Config, switch: int
+    ) -> None:
+        self._network = network
+        self._router = _fabric_socket(context, zmq.ROUTER, config)
+        self._router.set(zmq.ROUTER_MANDATORY, 1)
+        self._router.set(zmq.BACKLOG, config.fabric.tors + 16)
+        network.listen(self._router, fabric_port(switch))
+        self._routes: list[bytes | None] = [None] * config.fabric.tors
+        self.sockets = [self._router]
+
+    def connected(self, timeout_ms: int) -> bool:
+        return True
+
+    def read(self, number: int) -> Iterator[tuple[int, bytes]]:
+        while readable(self._router):
+            identity, data, tor = self._network.take(self._router)
+            if 0 <= tor < len(self._routes):
+                self._routes[tor] = identity
+            if data:  # an empty message only says that a ToR has connected
+                yield tor, data
+
+    def send(self, peer: int, data: bytes) -> bool:
+        if (identity := self._routes[peer]) is None:
+            return False
+        try:
+            self._router.send(identity, _MORE)
+            self._router.send(data, _NOW)
+        except zmq.ZMQError:
+            return False
+        return True
+
+
+class Sockets:
+    def __init__(self, network: Network, config: Config, name: str) -> None:
+        self.network = network
+        self.context: zmq.Context[Socket] = zmq.Context()
+        self.context.set(zmq.MAX_SOCKETS, config.fabric.switches + 8)
+        kind = TorFibres if is_tor(name) else SwitchFibres
+        self.fibres = kind(self.context, network, config, index_of(name))
+        self.commands = open_socket(self.context, zmq.ROUTER, COMMAND_BYTES)
+        network.listen(self.commands, name)
+
+    def close(self) -> None:
+        self.context.destroy()

@@ -1,0 +1,98 @@
+"""What this machine can run: the period that it should hold, and the clusters that do not fit."""
+
+import math
+import os
+import resource
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+from controlplane.errors import InputError
+from controlplane.fabric import Fabric
+from controlplane.schedulers import COMPILED
+from vermilion.units import format_size
+
+# CPU time for a period under load, fitted to scripts/benchmark_scale.py.
+_MESSAGE_NS = 110_000
+_PAIR_NS = 4_000  # queues and cells: for each ToR, each cell
+_ENTRY_NS = {"optimal": 12, "paper": 25, "rotor": 2, "greedy": 150}  # each ToR, each circuit
+_INTERPRETED = 200
+_HEADROOM = 2.8  # work comes in bursts that must each fit in a part of the period
+_STEPS_MS = (100, 150, 200, 300, 400, 500, 750)
+_CGROUP = Path("/sys/fs/cgroup")
+
+
+def cores() -> float:
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    with suppress(OSError, ValueError):
+        quota, interval = (_CGROUP / "cpu.max").read_text().split()
+        return min(count or 1, int(quota) / int(interval))
+    return count or 1
+
+
+def cpu_ns(fabric: Fabric, pace: str, algorithm: str) -> float:
+    steps = fabric.slots if pace == "slot" else 2
+    messages = 2 * steps * fabric.tors * fabric.switches
+    entry_ns = _ENTRY_NS[algorithm] * (1 if COMPILED else _INTERPRETED)
+    cells = fabric.tors * fabric.cells
+    return messages * _MESSAGE_NS + cells * _PAIR_NS + cells * fabric.tors * entry_ns
+
+
+def default_period_ns(fabric: Fabric, pace: str, algorithm: str) -> int:
+    # One switch's share cannot be spread over cores, so many cores help only so far.
+    useful = min(cores(), 2 * fabric.switches)
+    return round_period(_HEADROOM * cpu_ns(fabric, pace, algorithm) / useful)
+
+
+def round_period(period_ns: float) -> int:
+    """The next round figure, allowing a tenth for the roughness of the estimate."""
+    period_ms = 0.9 * period_ns / 1e6
+    scale = 10 ** max(0, math.floor(math.log10(max(period_ms, 1) / 100)))
+    return next(step * scale for step in (*_STEPS_MS, 1000) if step * scale >= period_ms) * 10**6
+
+
+def check_fit(fabric: Fabric) -> None:
+    """Raise the soft limits that the cluster needs, or say which hard one is in the way."""
+    agents = fabric.tors + fabric.switches
+    # A client holds two descriptors for each agent, and a ToR two for each switch.
+    raise_limit(resource.RLIMIT_NOFILE, 2 * agents + 64, "open files in one process", "ulimit -Hn")
+    if os.geteuid() != 0:
+        raise_limit(resource.RLIMIT_NPROC, 4 * agents + 64, "threads", "ulimit -Hu")
+    if (room := _free_threads()) < 4 * agents:
+        raise InputError(
+            f"{agents} agents need {4 * agents} threads and this container has room for {room}; "
+            "raise its pids.max."
+        )
+    # An agent's own pages, then a few schedules and the matrices that they are made from.
+    needed = agents * (9_000_000 + 12 * fabric.cells * fabric.tors + 60 * fabric.tors**2)
+    if needed > (free := _free_memory()):
+        raise InputError(
+            f"{agents} agents need about {format_size(needed)} of memory and "
+            f"{format_size(free)} is free; free or add memory, use fewer ToRs, or run "
+            "`vermilion simulate`."
+        )
+
+
+def raise_limit(limit: int, needed: int, what: str, knob: str) -> None:
+    soft, hard = resource.getrlimit(limit)
+    if soft == resource.RLIM_INFINITY or soft >= needed:
+        return
+    if hard != resource.RLIM_INFINITY and hard < needed:
+        raise InputError(
+            f"This cluster needs {needed} {what} and the limit is {hard}; raise `{knob}`."
+        )
+    resource.setrlimit(limit, (needed, hard))
+
+
+def _free_memory() -> int:
+    free = int(psutil.virtual_memory().available)
+    with suppress(OSError, ValueError):
+        return min(free, int((_CGROUP / "memory.max").read_text()))
+    return free
+
+
+def _free_threads() -> float:
+    with suppress(OSError, ValueError):
+        return int((_CGROUP / "pids.max").read_text()) - int((_CGROUP / "pids.current").read_text())
+    return math.inf

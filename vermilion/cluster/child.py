@@ -1,0 +1,85 @@
+"""The life of one forked agent process."""
+
+import asyncio
+import ctypes
+import os
+import signal
+import sys
+import time
+import traceback
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import NoReturn
+
+from controlplane.commands import Stop
+from controlplane.host import Host
+from controlplane.live.driver import Driver
+from controlplane.live.network import LocalNetwork
+from controlplane.live.sockets import Sockets
+from vermilion.cluster.protocol import Failed, Halt, Origin, Ready, hear, tell
+from vermilion.plan import RunPlan, kind_of
+from vermilion.runs import Run
+
+CONNECT_MS = 30_000
+_PR_SET_PDEATHSIG, _PR_SET_NAME = 1, 15
+
+
+def run_child(name: str, plan: RunPlan, run: Run, lifeline: Connection, first: bool) -> NoReturn:
+    status = 1
+    try:
+        _leave_parent(name, lifeline.fileno())
+        asyncio.run(_serve(name, plan, run, lifeline, first))
+        status = 0
+    except BaseException as error:
+        tell(lifeline, Failed(str(error) or type(error).__name__))
+        traceback.print_exc()
+        sys.stderr.flush()
+    finally:
+        os._exit(status)
+
+
+def _leave_parent(name: str, keep: int) -> None:
+    signal.set_wakeup_fd(-1)
+    for number in (signal.SIGCHLD, signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+        signal.signal(number, signal.SIG_DFL)
+    # A sibling's lifeline held open here would hide the supervisor's death from that sibling.
+    os.closerange(3, keep)
+    os.closerange(keep + 1, os.sysconf("SC_OPEN_MAX"))
+    if sys.platform == "linux":
+        libc = ctypes.CDLL(None)
+        libc.prctl(_PR_SET_NAME, name.encode(), 0, 0, 0)
+        # If the supervisor dies, even a paused agent wakes, finds its lifeline cut, and stops.
+        libc.prctl(_PR_SET_PDEATHSIG, int(signal.SIGCONT), 0, 0, 0)
+    sys.setswitchinterval(0.001)  # an interpreted kernel holds the GIL
+
+
+async def _serve(name: str, plan: RunPlan, run: Run, lifeline: Connection, first: bool) -> None:
+    config = plan.config
+    assert run.info.sockets is not None
+    if first:
+        run.log_path(name).touch()  # the log itself never raises, so learn now if it cannot be made
+    sockets = Sockets(LocalNetwork(Path(run.info.sockets)), config, name)
+    offers = plan.offers_to(name)
+    if first and not sockets.fibres.connected(CONNECT_MS):
+        raise TimeoutError("it could not reach every switch")
+    tell(lifeline, Ready())
+    if not isinstance(origin := hear(lifeline), Origin):
+        return
+    run.info.origin_unix_ns = origin.unix_ns
+    now = time.monotonic_ns() - origin.monotonic_ns
+    log = run.open_log(name, os.getpid())
+    # However late a first life hears of the origin, nothing before it can have spoken.
+    host = Host(kind_of(name), config, name, log, min(now, -1) if first else now, plan.faults, time.process_time)
+    for offer in offers:
+        host.command(offer, now)
+    driver = Driver(host, sockets, origin.monotonic_ns)
+
+    def on_lifeline() -> None:
+        note = hear(lifeline)
+        asyncio.get_running_loop().remove_reader(lifeline.fileno())
+        period = note.period if isinstance(note, Halt) else driver.now() // config.wall_period_ns + 1
+        driver.command(Stop(period))
+
+    asyncio.get_running_loop().add_reader(lifeline.fileno(), on_lifeline)
+    await driver.run()
+    sockets.close()

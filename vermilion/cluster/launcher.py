@@ -1,0 +1,90 @@
+"""Starts a cluster's supervisor, and holds the line whose closing stops it."""
+
+import os
+import subprocess
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from multiprocessing import Pipe
+from pathlib import Path
+
+from controlplane.errors import VermilionError
+from controlplane.schedulers import COMPILED, SLOW_PATH_NOTICE
+from vermilion.cluster import capacity, protocol
+from vermilion.runs import claim_folder, open_run, remember
+from vermilion.scenario import plan_run
+from vermilion.settings import Settings
+from vermilion.units import format_time
+
+# No agent does linear algebra, and a pool of threads in the supervisor would make forking unsafe.
+_ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+
+
+class Launcher:
+    """Owns a cluster from its start. If this process dies, however it dies, the cluster stops."""
+
+    def __init__(
+        self, settings: Settings, run_dir: Path | None, notify: Callable[[str], None]
+    ) -> None:
+        fabric = settings.fabric()
+        capacity.check_fit(fabric)
+        default_ns = capacity.default_period_ns(fabric, settings.pace, settings.algorithm)
+        config = settings.config(default_ns)
+        plan, notices = plan_run(settings, config)
+        if not COMPILED:
+            notices.append(SLOW_PATH_NOTICE)
+        if config.wall_period_ns < default_ns / 2:
+            notices.append(
+                f"This machine may not keep up with a period of "
+                f"{format_time(config.wall_period_ns)}; {format_time(default_ns)} should work."
+            )
+        folder = claim_folder(run_dir)
+        for notice in notices:
+            notify(notice)
+
+        self._line, theirs = Pipe()
+        self._errors = folder / "stderr.txt"
+        with theirs, self._errors.open("ab") as errors:
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "vermilion.cluster.supervisor", str(theirs.fileno())],
+                stdin=subprocess.DEVNULL,
+                stdout=errors,
+                stderr=errors,
+                pass_fds=[theirs.fileno()],
+                env=os.environ | _ONE_THREAD,
+                start_new_session=True,  # so that Ctrl-C reaches only the launcher
+            )
+        try:
+            protocol.tell(self._line, protocol.Launch(plan, str(folder), default_ns))
+            self._expect_ready()
+        except BaseException:
+            self.stop()
+            raise
+        remember(folder)
+        self.run = open_run(folder)
+
+    def running(self) -> bool:
+        return self._process.poll() is None
+
+    def wait(self) -> None:
+        """Until the run ends by itself."""
+        if self._process.wait():
+            raise VermilionError(f"The cluster's supervisor died; see {self._errors}.")
+
+    def detach(self) -> None:
+        protocol.tell(self._line, protocol.Detach())
+
+    def stop(self) -> None:
+        self._line.close()
+        self._process.wait()
+        with suppress(OSError):
+            if not self._errors.stat().st_size:
+                self._errors.unlink()
+
+    def _expect_ready(self) -> None:
+        note = protocol.hear(self._line)
+        if isinstance(note, protocol.Failed):
+            raise VermilionError(note.reason)
+        if not isinstance(note, protocol.Ready):
+            last = self._errors.read_text(errors="replace").strip().rpartition("\n")[2]
+            raise VermilionError(f"The cluster failed to start: {last or 'its supervisor died'}.")

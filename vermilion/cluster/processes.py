@@ -1,0 +1,94 @@
+"""The supervisor's children: forking, signalling and reaping them."""
+
+import os
+import signal
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from multiprocessing import Pipe
+from multiprocessing.connection import Connection
+
+from controlplane.errors import VermilionError
+from vermilion.cluster.child import run_child
+from vermilion.cluster.protocol import AnyNote, Failed, Ready, hear, tell
+from vermilion.plan import RunPlan
+from vermilion.runs import Run
+
+START_S = 60
+SIGNAL_S = 5
+
+
+@dataclass
+class Child:
+    pid: int
+    lifeline: Connection
+    paused: bool = False
+
+
+class Processes:
+    def __init__(self, plan: RunPlan, run: Run, changed: Callable[[str, str, str], None]) -> None:
+        """`changed` is told an agent's name, its new state and the cause."""
+        self._plan = plan
+        self._run = run
+        self._changed = changed
+        self.children: dict[str, Child] = {}
+
+    def fork(self, name: str, *, first: bool) -> None:
+        """Forking shares the imports, which is most of an agent's memory and start-up time."""
+        try:
+            ours, theirs = Pipe()
+            pid = os.fork()
+        except OSError as error:
+            raise VermilionError(f"{name} failed to start: {error.strerror}.") from None
+        if pid == 0:
+            run_child(name, self._plan, self._run, theirs, first)
+        theirs.close()
+        self.children[name] = Child(pid, ours)
+
+    def await_ready(self, name: str) -> None:
+        lifeline = self.children[name].lifeline
+        note = hear(lifeline) if lifeline.poll(START_S) else Failed("it did not answer")
+        if not isinstance(note, Ready):
+            reason = note.reason if isinstance(note, Failed) else "it exited"
+            raise VermilionError(f"{name} failed to start: {reason.rstrip('.')}.")
+
+    def tell_all(self, note: AnyNote) -> None:
+        for child in self.children.values():
+            tell(child.lifeline, note)
+
+    def signal(self, names: list[str], number: int) -> None:
+        """Returns once the signal has taken hold. Only unreaped children are ever signalled."""
+        targets = [name for name in names if name in self.children]
+        for name in targets:
+            os.kill(self.children[name].pid, number)
+        deadline = time.monotonic() + SIGNAL_S
+        while time.monotonic() < deadline:
+            self.reap()
+            left = [self.children[name] for name in targets if name in self.children]
+            pausing = number == signal.SIGSTOP
+            if not left or (number != signal.SIGKILL and all(c.paused == pausing for c in left)):
+                return
+            time.sleep(0.001)
+
+    def reap(self) -> None:
+        """Note every change of state, whoever caused it."""
+        while self.children:
+            pid, status = os.waitpid(-1, os.WNOHANG | os.WUNTRACED | os.WCONTINUED)
+            if pid == 0:
+                return
+            name, child = next(item for item in self.children.items() if item[1].pid == pid)
+            if os.WIFSTOPPED(status):
+                child.paused = True
+                self._changed(name, "paused", signal.Signals(os.WSTOPSIG(status)).name)
+            elif os.WIFCONTINUED(status):
+                child.paused = False
+                self._changed(name, "running", "SIGCONT")
+            else:
+                self.children.pop(name).lifeline.close()
+                self._changed(name, "down", _cause(os.waitstatus_to_exitcode(status)))
+
+
+def _cause(code: int) -> str:
+    if code >= 0:
+        return "crashed" if code else "stopped"
+    return signal.Signals(-code).name if -code in list(signal.Signals) else f"signal {-code}"

@@ -1,0 +1,75 @@
+"""What the supervisor, its agents and its clients say to each other, over Unix sockets."""
+
+from multiprocessing.connection import Connection
+
+import msgspec
+
+from controlplane.faults import Fault
+from vermilion.plan import Offering, RunPlan
+
+
+class Note(msgspec.Struct, tag=True):
+    pass
+
+
+class Launch(Note):
+    plan: RunPlan
+    folder: str
+    default_period_ns: int
+
+
+class Ready(Note):
+    pass
+
+
+class Failed(Note):
+    reason: str
+
+
+class Origin(Note):
+    unix_ns: int
+    monotonic_ns: int
+
+
+class Detach(Note):
+    """The cluster is to outlive its launcher."""
+
+
+class Halt(Note):
+    period: int = 0
+
+
+class Record(Note):
+    """Act on process faults, and keep the rest for agents that restart. Empty, it only asks."""
+
+    faults: list[Fault] = []
+    offerings: list[Offering] = []
+
+
+class Roster(Note):
+    now_ns: int
+    pids: dict[str, int]  # of the agents that exist
+    paused: list[str]
+    faults: list[Fault]
+
+
+AnyNote = Launch | Ready | Failed | Origin | Detach | Halt | Record | Roster
+_decode = msgspec.msgpack.Decoder(AnyNote).decode
+
+
+def tell(channel: Connection, note: AnyNote) -> bool:
+    """Returns whether the other end was still there."""
+    try:
+        channel.send_bytes(msgspec.msgpack.encode(note))
+    except OSError:
+        return False
+    return True
+
+
+def hear(channel: Connection) -> AnyNote | None:
+    """The next note, or None once the other end is gone."""
+    try:
+        note: AnyNote = _decode(channel.recv_bytes())
+    except (EOFError, OSError, msgspec.DecodeError):
+        return None
+    return note

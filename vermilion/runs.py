@@ -1,0 +1,130 @@
+"""Run folders: making one, opening one, and finding the latest."""
+
+import os
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import msgspec
+
+from controlplane.config import Config
+from controlplane.errors import InputError
+from controlplane.faults import Fault
+from controlplane.logfile import CappedFile, Log
+
+FORMAT = 1
+SUPERVISOR = "supervisor"
+REMEMBERED_RUNS = 50
+
+
+class RunInfo(msgspec.Struct, kw_only=True):
+    """The content of run.json."""
+
+    format: int = FORMAT
+    mode: str  # live or simulated
+    config: Config
+    origin_unix_ns: int = 0
+    scheduler_version: int
+    compiled: bool = True
+    default_period_ns: int | None = None  # what the machine was expected to hold
+    traffic: list[str] = []
+    faults: list[Fault] = []  # those planned; the logs have those that happened
+    sockets: str | None = None  # the folder of a one-machine cluster's sockets
+
+
+@dataclass(frozen=True)
+class Run:
+    folder: Path
+    info: RunInfo
+
+    def log_path(self, agent: str) -> Path:
+        return self.folder / ("" if agent == SUPERVISOR else "logs") / f"{agent}.jsonl"
+
+    def open_log(self, agent: str, pid: int) -> Log:
+        file = CappedFile(self.log_path(agent), self.info.config.log_cap_bytes)
+        return Log(file, agent, pid, self.info.origin_unix_ns)
+
+    def save(self) -> None:
+        draft = self.folder / f".run.{os.getpid()}.json"
+        draft.write_bytes(msgspec.json.format(msgspec.json.encode(self.info)) + b"\n")
+        draft.replace(self.folder / "run.json")
+
+
+def claim_folder(wanted: Path | None) -> Path:
+    """Make a run's folder. Making `logs` is the claim, so two runs can never share one."""
+    stamp = time.strftime("%Y%m%d-%H%M%S")
+    for attempt in range(1, 1000):
+        folder = wanted or Path("runs", stamp if attempt == 1 else f"{stamp}-{attempt}")
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            if not any(folder.iterdir()):
+                (folder / "logs").mkdir()
+                return folder.resolve()
+        except FileExistsError:
+            pass
+        except OSError as error:
+            raise InputError(f"Cannot make the run folder {folder}: {error.strerror}.") from None
+        if wanted:
+            break
+    raise InputError(f"{folder} is already in use; give a new or empty folder as --run-dir.")
+
+
+def open_run(folder: Path | str | None) -> Run:
+    """The run in a folder, or the latest one."""
+    if folder is None:
+        if not (recent := recent_folders()):
+            raise InputError("There is no run yet; start one with `vermilion launch 32`.")
+        folder = recent[0]
+    folder = Path(folder)
+    if not folder.is_dir():
+        raise InputError(f"There is no run folder {folder}.")
+    try:
+        with (folder / "run.json").open("rb") as file:
+            raw = file.read(64 << 20).removeprefix(b"\xef\xbb\xbf")
+        version = msgspec.json.decode(raw, type=_Versioned).format
+        if version > FORMAT:
+            raise InputError(f"{folder} has format {version}, from a later release of Vermilion.")
+        info = msgspec.json.decode(raw, type=RunInfo)
+    except FileNotFoundError:
+        problem = "has no run.json" if any(folder.iterdir()) else "is empty"
+        raise InputError(f"{folder} is not a Vermilion run: it {problem}.") from None
+    except OSError as error:
+        raise InputError(f"Cannot read {folder / 'run.json'}: {error.strerror}.") from None
+    except (msgspec.DecodeError, UnicodeError) as error:
+        raise InputError(f"{folder / 'run.json'} is not a Vermilion run's: {error}.") from None
+    return Run(folder.resolve(), info)
+
+
+class _Versioned(msgspec.Struct):
+    format: int
+
+
+def _index() -> Path:
+    state = os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state"
+    return Path(state, "vermilion", "runs")
+
+
+def remember(folder: Path) -> None:
+    """Make a run the latest. Where that cannot be noted, --run-dir still finds it."""
+    with suppress(OSError, RuntimeError):
+        _index().mkdir(parents=True, exist_ok=True)
+        (_index() / f"{time.time_ns()}-{os.getpid()}").symlink_to(folder)
+        for link in sorted(_index().iterdir())[:-REMEMBERED_RUNS]:
+            if not _has_sockets(link):  # a cluster that still runs must stay within reach
+                link.unlink()
+
+
+def _has_sockets(folder: Path) -> bool:
+    with suppress(InputError):
+        sockets = open_run(folder).info.sockets
+        return sockets is not None and Path(sockets).exists()
+    return False
+
+
+def recent_folders() -> list[Path]:
+    """Newest first."""
+    with suppress(OSError, RuntimeError):
+        links = sorted(_index().iterdir(), reverse=True)
+        return [link.resolve() for link in links if (link / "run.json").exists()]
+    return []

@@ -1,0 +1,1 @@
+"""The same agents on a virtual clock and network, in one process."""
