@@ -142,7 +142,7 @@ def _shade_lines(levels: NDArray[np.int64], mark_width: int) -> list[str]:
 
 
 def _colour_lines(levels: NDArray[np.int64]) -> list[str]:
-    rows = levels.tolist()
+    rows: list[list[int]] = levels.tolist()
     lines = []
     for upper, lower in zip(rows[::2], [*rows[1::2], []], strict=False):
         line = ""

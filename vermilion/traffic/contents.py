@@ -13,6 +13,7 @@ class RackMatrix:
     values: NDArray[np.float64]
     labels: list[str] | None = None
     notices: list[str] = field(default_factory=list)
+    kind: str = "matrix"
 
 
 @dataclass
@@ -28,6 +29,7 @@ class CoflowTrace:
     racks: int
     coflows: list[Coflow]
     notices: list[str] = field(default_factory=list)
+    kind: str = "coflow trace"
 
 
 @dataclass
@@ -35,6 +37,7 @@ class HostFlows:
     flows: NDArray[np.int64]
     """Rows of start_ns, source host, destination host and bytes, in the file's order."""
     notices: list[str] = field(default_factory=list)
+    kind: str = "flow list"
 
 
 Contents = RackMatrix | CoflowTrace | HostFlows

@@ -12,8 +12,9 @@ from vermilion.traffic.contents import CoflowTrace, Contents, HostFlows, RackMat
 from vermilion.traffic.options import DEFAULT_OPTIONS, ReadOptions
 from vermilion.traffic.patterns import POISSON_PREFIX, is_pattern, pattern
 from vermilion.traffic.racks import coflow_bytes, drop_diagonal, fit_notices, fold
-from vermilion.traffic.read import read_traffic, source_name
+from vermilion.traffic.read import read_traffic
 from vermilion.traffic.sizes import read_flow_sizes
+from vermilion.traffic.source import source_name
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,8 @@ class Demand:
     name: str
     labels: list[str] | None
     notices: list[str]
+    kind: str = "pattern"
+    """What the input was taken for, in words."""
 
 
 def load_demand(
@@ -81,7 +84,7 @@ def demand_of(contents: Contents, name: str, tors: int | None, options: ReadOpti
     notices = contents.notices + fit_notices(name, racks, tors) + drop_diagonal(name, matrix)
     if not matrix.any():
         notices.append(f"{name} has no traffic between ToRs.")
-    return Demand(matrix, name, labels, notices)
+    return Demand(matrix, name, labels, notices, contents.kind)
 
 
 def rack_count(contents: Contents, options: ReadOptions) -> int:

@@ -65,7 +65,8 @@ def scaled(matrix: Matrix, busiest: float = 1.0) -> Matrix:
     if not matrix.any():
         return matrix
     matrix = matrix / matrix.max()  # so that no sum overflows
-    return matrix * (busiest / float(max(matrix.sum(axis=0).max(), matrix.sum(axis=1).max())))
+    largest = float(max(matrix.sum(axis=0).max(), matrix.sum(axis=1).max()))
+    return np.asarray(matrix * (busiest / largest))
 
 
 def _sending_to(destinations: NDArray[np.integer]) -> Matrix:

@@ -1,34 +1,48 @@
-"""Reading a traffic file."""
+"""The one way in for traffic files, whatever they hold."""
 
-import sys
+import os
 from pathlib import Path
 
-import numpy as np
-
-from controlplane.errors import unknown
-from vermilion.traffic.arrays import matrix_from_array
-from vermilion.traffic.contents import Coflow, CoflowTrace, Contents, HostFlows
+from controlplane.errors import InputError, unknown
+from vermilion.traffic.arrays import NPY_MAGIC, read_npy
+from vermilion.traffic.coflow import is_coflow_trace, read_coflows
+from vermilion.traffic.contents import Contents, HostFlows
+from vermilion.traffic.delimited import read_table
+from vermilion.traffic.detect import read_any_table
+from vermilion.traffic.jsonfile import is_json, read_json
 from vermilion.traffic.options import ReadOptions
 from vermilion.traffic.patterns import PATTERNS
-
-
-def source_name(source: str | Path) -> str:
-    return "<stdin>" if source == "-" else Path(source).name
+from vermilion.traffic.source import decode, read_bytes, source_name
 
 
 def read_traffic(source: str | Path, options: ReadOptions) -> Contents:
-    if source != "-" and not Path(source).exists():
-        raise unknown("traffic pattern or file", str(source), PATTERNS)
-    text = sys.stdin.read() if source == "-" else Path(source).read_text()
-    rows = [line.replace(",", " ").split() for line in text.splitlines() if line.strip()]
-    if ":" in text:
-        coflows = []
-        for row in rows[1:]:
-            end = 3 + int(row[2])
-            racks, sizes = np.array([item.split(":") for item in row[end + 1 :]], dtype=float).T
-            mappers = np.array(row[3:end], dtype=np.int64)
-            coflows.append(Coflow(int(row[1]) * 10**6, mappers, racks.astype(int), sizes * 1e6))
-        return CoflowTrace(int(rows[0][0]), coflows)
-    if options.input_format == "htsim" or len(rows[0]) == 4 != len(rows):
-        return HostFlows(np.array(rows, dtype=np.int64)[:, [3, 0, 1, 2]])
-    return matrix_from_array(rows, source_name(source))
+    """What a file, or standard input for "-", holds. Its content decides, never its name."""
+    is_bare_word = isinstance(source, str) and source != "-" and not {".", "/"} & set(source)
+    if is_bare_word and not os.path.lexists(source):
+        raise unknown("traffic pattern or file", source, PATTERNS)
+    name = source_name(source)
+    contents = _read(read_bytes(source), name, options)
+    if options.hosts_per_rack > 1 and not isinstance(contents, HostFlows):
+        contents.notices.append(
+            f"Hosts per rack is not used: {name} is a {contents.kind}, which counts racks."
+        )
+    return contents
+
+
+def _read(data: bytes, name: str, options: ReadOptions) -> Contents:
+    layout = options.layout
+    if data.startswith(NPY_MAGIC):
+        if layout not in (None, "matrix"):
+            raise InputError(f"{name} is a .npy file, which is read only as a plain matrix.")
+        return read_npy(data, name)
+    text = decode(data, name)
+    del data  # so that a large file is held once
+    if is_json(text):
+        return read_json(text, name, layout)
+    if layout in ("by-source", "by-destination"):
+        raise InputError(f"The input format {layout} is for JSON objects, and {name} is not JSON.")
+    table = read_table(text, name, options.decimal_mark)
+    del text
+    if layout == "coflow" or (layout is None and is_coflow_trace(table)):
+        return read_coflows(table)
+    return read_any_table(table, layout)

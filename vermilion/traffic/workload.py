@@ -16,8 +16,9 @@ from vermilion.traffic.options import DEFAULT_OPTIONS, MAX_WINDOW_ENTRIES, ReadO
 from vermilion.traffic.patterns import POISSON_PREFIX, is_pattern, is_poisson, scaled
 from vermilion.traffic.poisson import check_load, poisson_flows
 from vermilion.traffic.racks import coflow_bytes, fit_notices, local_notices
-from vermilion.traffic.read import read_traffic, source_name
+from vermilion.traffic.read import read_traffic
 from vermilion.traffic.sizes import WEB_SEARCH, read_flow_sizes
+from vermilion.traffic.source import source_name
 from vermilion.units import format_size, format_time
 
 DEFAULT_LOAD = 0.5

@@ -1,0 +1,117 @@
+"""A square matrix in a table, with or without labels."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controlplane.errors import InputError
+from controlplane.fabric import MAX_TORS
+from vermilion.traffic.body import Body
+from vermilion.traffic.cells import BLANKS, is_counting, is_number, is_word, quote, whole
+from vermilion.traffic.columns import first_end
+from vermilion.traffic.contents import RackMatrix
+from vermilion.traffic.labels import TOTALS, Labels, header_cells, key, match_columns
+
+
+def check_racks(racks: int, name: str) -> None:
+    if racks > MAX_TORS:
+        raise InputError(f"{name} has {racks:,} racks, and the limit is {MAX_TORS}.")
+
+
+def not_square(body: Body, rows: range, columns: list[int], hint: str = "") -> InputError:
+    shape = f"{len(rows):,} row{'s' * (len(rows) != 1)} of {len(columns):,}"
+    problem = f"the matrix is not square, with {shape}{hint}"
+    if len(rows) > len(columns):
+        return body.table.error(rows[len(columns)], 0, problem)
+    return body.table.error(rows[-1], columns[len(rows)], problem)
+
+
+def read_matrix(body: Body, found: Labels) -> RackMatrix:
+    table, rows = body.table, found.rows
+    body.skip_headings(found.header)
+    last = "" if found.column is None else table.cell(rows[-1], found.column)
+    if key(last) in TOTALS and len(rows) > 1:
+        table.notices.append(f"The row {quote(last)} of {table.name} is left out as totals.")
+        rows = rows[:-1]
+    table.check_width(rows, body.width)
+    columns = _demand_columns(body, found, rows)
+    check_racks(len(columns), table.name)
+    labels = None
+    if found.column is not None:
+        labels = _row_labels(body, rows, found.column)
+        if found.header is not None:
+            columns = match_columns(body, found.header, columns, rows, found.column)
+            _doubt_direction(body, found.header, found.column)
+    elif found.header is not None:
+        names = header_cells(body, found.header)
+        labels = [names[column] for column in columns]
+    if len(rows) != len(columns):
+        table.numbers(rows[:100], columns)  # a bad cell is the likelier cause, so name it first
+        raise not_square(body, rows, columns)
+    values = table.numbers(rows, columns, lambda row, column: columns[row - rows.start] == column)
+    if _ends_in_totals(values):
+        table.notices.append(
+            f"The last row and column of {table.name} are read as a rack, though they add up the "
+            "others; remove them if they are totals."
+        )
+    if labels and found.column is not None and all(whole(label) is not None for label in labels):
+        order = np.argsort([whole(label) or 0 for label in labels]).tolist()
+        if order != sorted(order):
+            values, labels = values[np.ix_(order, order)], [labels[at] for at in order]
+    if labels and is_counting(labels) and whole(labels[0]) == 0:
+        labels = None
+    return RackMatrix(values, labels, table.notices)
+
+
+def _demand_columns(body: Body, found: Labels, rows: range) -> list[int]:
+    """All but the labels, and any named column of totals, remarks or row numbers."""
+    table = body.table
+    columns = [column for column in range(body.width) if column != found.column]
+    if found.header is None or len(columns) <= len(rows):
+        return columns
+    names = header_cells(body, found.header)
+    racks = set() if found.column is None else set(map(key, table.column(rows, found.column)))
+    for column in dict.fromkeys([*columns[:1], *columns[-2:]]):
+        cells = table.column(rows, column)
+        is_index = column == 0 and is_counting(cells)
+        is_remarks = any(map(is_word, cells)) and not any(map(is_number, cells))
+        name = key(names[column])
+        if name not in racks and (name in TOTALS or is_index or is_remarks):
+            columns.remove(column)
+            if name:
+                table.notices.append(
+                    f"The column {quote(names[column])} of {table.name} is left out."
+                )
+    return columns
+
+
+def _row_labels(body: Body, rows: range, column: int) -> list[str]:
+    labels = body.table.column(rows, column)
+    seen = set()
+    for row, label in zip(rows, labels, strict=True):
+        if label in BLANKS:
+            raise body.table.error(row, column, "the row has no label")
+        if key(label) in seen:
+            raise body.table.error(row, column, f"the label {quote(label)} is used twice")
+        seen.add(key(label))
+    return labels
+
+
+def _doubt_direction(body: Body, header: int, column: int) -> None:
+    corner = header_cells(body, header)[column]
+    if first_end(corner) == "destination":
+        body.table.notices.append(
+            f"The rows of {body.table.name} are read as sources, though its corner says "
+            f"{quote(corner)}; transpose it if they are destinations."
+        )
+
+
+def _ends_in_totals(values: NDArray[np.float64]) -> bool:
+    inner = values[:-1, :-1]
+    if len(inner) < 3 or not inner.any():
+        return False
+    with np.errstate(over="ignore"):
+        across, down = inner.sum(axis=1), inner.sum(axis=0)
+    return bool(
+        np.allclose(across, values[:-1, -1], rtol=1e-3, atol=0)
+        and np.allclose(down, values[-1, :-1], rtol=1e-3, atol=0)
+    )

@@ -1,0 +1,111 @@
+"""From a file or standard input to its text: unpacking, size limits and encodings."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import sys
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+
+from controlplane.errors import InputError
+from vermilion.display import printable
+from vermilion.traffic.options import MAX_FILE_BYTES
+
+_UNPACKERS: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
+    b"\x1f\x8b": lambda packed: gzip.GzipFile(fileobj=packed),
+    b"BZh": bz2.BZ2File,
+    b"\xfd7zXZ\x00": lzma.LZMAFile,
+}
+_NOT_READ = {
+    b"PK\x03\x04": "an Excel workbook, .npz or other zip archive",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook",
+    b"MATLAB 5": "a MAT-file",
+    b"MATLAB 7": "a MAT-file",
+    b"\x89HDF": "an HDF5 file",
+    b"PAR1": "a Parquet file",
+    b"%%MatrixMarket": "a Matrix Market file",
+    **{bytes([0x80, protocol]): "a pickle" for protocol in range(2, 6)},
+}
+# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
+_MARKED_ENCODINGS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def source_name(source: str | Path) -> str:
+    return "<stdin>" if str(source) == "-" else printable(Path(source).name)
+
+
+def read_bytes(source: str | Path) -> bytes:
+    """The unpacked content of a file, or of standard input for "-"."""
+    name = source_name(source)
+    try:
+        if str(source) == "-":
+            if sys.stdin is None:
+                raise InputError("Standard input is closed.")
+            data = _within_limit(sys.stdin.buffer.read, name)
+        else:
+            path = Path(source).expanduser()
+            _check_size(path.stat().st_size, name)
+            with path.open("rb") as stream:
+                data = _within_limit(stream.read, name)
+    except OSError as error:
+        raise InputError(f"Cannot read {printable(str(source))}: {error.strerror}.") from None
+    for magic, unpacker in _UNPACKERS.items():
+        if data.startswith(magic):
+            try:
+                return _within_limit(unpacker(io.BytesIO(data)).read, name)
+            except (OSError, EOFError, zlib.error, lzma.LZMAError):
+                raise InputError(f"{name} is compressed, but damaged or cut short.") from None
+    return data
+
+
+def _check_size(size_bytes: int, name: str) -> None:
+    if size_bytes > MAX_FILE_BYTES:
+        raise InputError(f"{name} holds more than the limit of {MAX_FILE_BYTES >> 20} MiB.")
+
+
+def _within_limit(read: Callable[[int], bytes], name: str) -> bytes:
+    content = io.BytesIO()
+    while piece := read(1 << 20):
+        _check_size(content.tell() + len(piece), name)
+        content.write(piece)
+    return content.getvalue()
+
+
+def decode(data: bytes, name: str) -> str:
+    """The text, with every line end as a line feed."""
+    for magic, kind in _NOT_READ.items():
+        if data.startswith(magic):
+            raise InputError(f"{name} is {kind}, which is not read; save it as CSV or .npy.")
+    encoding = _encoding(data)
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        if encoding != "utf-8":
+            raise InputError(f"{name} is damaged or cut short: it is not {encoding}.") from None
+        # The code page changes only how labels look. Latin-1 keeps different labels different.
+        text = data.decode("latin-1")
+    if "\0" in text:
+        raise InputError(f"{name} is neither text nor a .npy file.")
+    # Files joined with `cat` have byte-order marks inside, and DOS ends a file with Ctrl-Z.
+    text = text.replace("\ufeff", "").replace("\u200b", "").removesuffix("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKED_ENCODINGS.items():
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[0:200:2], data[1:200:2]
+    if 0 not in even and 2 * odd.count(0) > len(odd):
+        return "utf-16-le"
+    if 0 not in odd and 2 * even.count(0) > len(even):
+        return "utf-16-be"
+    return "utf-8"
