@@ -44,12 +44,14 @@ def heatmap(
     width: int | None = None,
     height: int | None = None,
     colour: bool | None = None,
+    peak: float = 0.0,
 ) -> str:
     """Draw `matrix` in at most `width` by `height` characters, title, axes and legend included.
 
     `describe` writes a value for the legend. Where entries must share a mark, it shows their
     largest, so that one busy pair never vanishes. In colour a line holds two rows: 32 by 32
-    entries take 35 columns and 19 lines, or 18 if the legend fits beside the title.
+    entries take 35 columns and 19 lines, or 18 if the legend fits beside the title. Maps that are
+    given the same `peak` share a scale.
     """
     values = np.nan_to_num(np.asarray(matrix, dtype=np.float64), posinf=0, neginf=0)
     terminal = shutil.get_terminal_size()
@@ -59,7 +61,7 @@ def heatmap(
     rows, columns = values.shape
     margin = len(str(rows - 1)) + 1
     per_line = 2 if colour else 1
-    peak = max(float(values.max()), 0.0)
+    peak = max(float(values.max()), peak)
 
     title = printable(title, width)
     legend = _legend(describe(peak), peak, colour)
@@ -102,6 +104,12 @@ def side_by_side(left: str, right: str) -> str:
     )
 
 
+def binned(values: NDArray[np.float64], row_step: int, column_step: int) -> NDArray[np.float64]:
+    """The largest entry of each block."""
+    rows = np.maximum.reduceat(values, np.arange(0, values.shape[0], row_step), axis=0)
+    return np.maximum.reduceat(rows, np.arange(0, values.shape[1], column_step), axis=1)
+
+
 def _ceil(count: int, size: int) -> int:
     return -(-count // size)
 
@@ -114,10 +122,9 @@ def _levels(
     values: NDArray[np.float64], row_step: int, column_step: int, peak: float, top: int
 ) -> NDArray[np.int64]:
     """Each bin's place on a linear scale from 0 to `top`, where only nothing is 0."""
-    binned = np.maximum.reduceat(values, np.arange(0, values.shape[0], row_step), axis=0)
-    binned = np.maximum.reduceat(binned, np.arange(0, values.shape[1], column_step), axis=1)
-    scaled = np.clip(np.ceil(binned / (peak or 1.0) * top), 1, top)
-    return np.where(binned > 0, scaled, 0).astype(np.int64)
+    bins = binned(values, row_step, column_step)
+    scaled = np.clip(np.ceil(bins / (peak or 1.0) * top), 1, top)
+    return np.where(bins > 0, scaled, 0).astype(np.int64)
 
 
 def _axis(marks: int, step: int, mark_width: int, room: int) -> str:

@@ -1,0 +1,73 @@
+"""A schedule as a file. The text formats come slot by slot, so a large one is never held whole."""
+
+import csv
+import io
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from vermilion.output import csv_text
+from vermilion.scheduling.schedule import Schedule
+
+FORMAT_VERSION = 1
+
+
+def as_json(schedule: Schedule, extras: dict[str, Any]) -> Iterator[str]:
+    """One field a line, and then one slot a line."""
+    fields = {
+        "format_version": FORMAT_VERSION,
+        "tors": schedule.tors,
+        "switches": schedule.switches,
+        "k": schedule.k,
+        "algorithm": schedule.algorithm,
+        "throughput": schedule.throughput,
+        "digest": schedule.digest,
+        **extras,
+    }
+    yield "{\n"
+    for key, value in fields.items():
+        yield f'  "{key}": {json.dumps(value, allow_nan=False)},\n'
+    yield '  "slots": ['
+    for number, slot in enumerate(schedule.slots):
+        yield f"{',' if number else ''}\n    {json.dumps(slot.tolist())}"
+    yield "\n  ]\n}\n"
+
+
+def as_circuits(schedule: Schedule, labels: list[str] | None) -> Iterator[str]:
+    """CSV with a row for each circuit. Idle uplinks have none."""
+    names = [csv_text(label) for label in labels or []]
+    yield "slot,switch,src,dst" + (",src_label,dst_label\n" if names else "\n")
+    for number, slot in enumerate(schedule.slots):
+        switches, sources = np.nonzero(slot >= 0)
+        circuits = np.column_stack([switches, sources, slot[switches, sources]]).tolist()
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows(
+            (number, switch, i, j, *((names[i], names[j]) if names else ()))
+            for switch, i, j in circuits
+        )
+        yield text.getvalue()
+
+
+def as_npy(schedule: Schedule) -> bytes:
+    stream = io.BytesIO()
+    np.save(stream, schedule.slots, allow_pickle=False)
+    return stream.getvalue()
+
+
+def as_openoptics(schedule: Schedule) -> Iterator[str]:
+    """A row for each slot, in which column tor * switches + uplink holds the destination or -1."""
+    for slot in schedule.slots:
+        yield " ".join(map(str, slot.T.ravel().tolist())) + "\n"
+
+
+def one_way_circuits(schedule: Schedule) -> tuple[int, int]:
+    """How many circuits have no reverse on any switch in their slot, and how many there are."""
+    one_way = 0
+    for slot in schedule.slots:
+        switches, sources = np.nonzero(slot >= 0)
+        destinations = slot[switches, sources].astype(np.int64)
+        forward = sources * schedule.tors + destinations
+        one_way += int((~np.isin(destinations * schedule.tors + sources, forward)).sum())
+    return one_way, int((schedule.slots >= 0).sum())

@@ -1,0 +1,76 @@
+"""Demand beside the capacity that a schedule provides, both as shares of a ToR's uplinks."""
+
+import io
+import warnings
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vermilion.display import printable
+from vermilion.display.heatmap import binned, heatmap, side_by_side
+from vermilion.scheduling.schedule import Schedule
+from vermilion.traffic import Demand
+from vermilion.traffic.patterns import scaled
+
+PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
+_MOST_LABELS = 32
+_MOST_MARKS = 256  # a side; beyond that a lone busy pair would fall between pixels
+
+
+def _panels(schedule: Schedule, demand: Demand) -> dict[str, NDArray[np.float64]]:
+    period_cells = len(schedule.slots) * schedule.switches
+    return {
+        "Demand at load 1": scaled(demand.matrix),
+        "Capacity provided": schedule.cells / period_cells,
+    }
+
+
+def draw_text(schedule: Schedule, demand: Demand, columns: int) -> str:
+    panels = _panels(schedule, demand)
+    peak = max(shares.max() for shares in panels.values())
+    left, right = (
+        heatmap(shares, title=title, describe="{:.1%}".format, width=columns // 2 - 1, peak=peak)
+        for title, shares in panels.items()
+    )
+    return side_by_side(left, right)
+
+
+def draw_picture(schedule: Schedule, demand: Demand, suffix: str) -> bytes:
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+    tors, panels = schedule.tors, _panels(schedule, demand)
+    peak = max(shares.max() for shares in panels.values())
+    step = -(-tors // _MOST_MARKS)
+    edge = -(-tors // step) * step - 0.5
+    figure = Figure(figsize=(10, 4.9), dpi=150, layout="compressed")
+    axes = figure.subplots(1, 2)
+    for axis, (title, shares) in zip(axes, panels.items(), strict=True):
+        image = axis.imshow(
+            binned(shares, step, step),
+            vmin=0,
+            vmax=peak,
+            extent=(-0.5, edge, edge, -0.5),
+            interpolation="none",
+        )
+        axis.set(title=title, xlabel="Destination ToR", ylabel="Source ToR")
+        if demand.labels and tors <= _MOST_LABELS:
+            names = [printable(label, 16) for label in demand.labels]
+            style = {"parse_math": False, "fontsize": 9 if tors <= 16 else 6}
+            axis.set_xticks(range(tors), names, rotation=90, **style)
+            axis.set_yticks(range(tors), names, **style)
+        else:
+            axis.xaxis.set_major_locator(MaxNLocator(9, integer=True, steps=[1, 2, 4, 5, 10]))
+            axis.yaxis.set_major_locator(MaxNLocator(9, integer=True, steps=[1, 2, 4, 5, 10]))
+    scale = "Share of a ToR's uplinks" + (f" (most of {step} × {step} pairs)" if step > 1 else "")
+    figure.colorbar(image, ax=axes, label=scale, format=PercentFormatter(1))
+    figure.suptitle(
+        f"{printable(demand.name, 40)}: {schedule.algorithm}, k = {schedule.k}, "
+        f"{schedule.switches} switches, throughput {schedule.throughput:.3f}",
+        parse_math=False,
+    )
+    picture = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a label's script, shown as boxes
+        figure.savefig(picture, format=suffix.lstrip("."), bbox_inches="tight")
+    return picture.getvalue()

@@ -1,0 +1,139 @@
+"""How good a schedule is: its throughput, what limits it, and how long traffic waits."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from controlplane.fabric import Fabric
+from vermilion.display import printable
+from vermilion.scheduling.compute import compute_schedule
+from vermilion.scheduling.schedule import Schedule
+from vermilion.scheduling.waits import even_wait_slots, longest_wait_slots, mean_wait_slots
+from vermilion.traffic import Demand
+from vermilion.traffic.patterns import scaled
+from vermilion.units import format_time
+
+_GUARANTEED = ("optimal", "paper")
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Bottleneck:
+    tor: int
+    side: str
+    """Whether the ToR is short of cells as a "source" or as a "destination"."""
+    cells_needed: int | None
+    """What any higher throughput would take of the ToR, if that is more than a period has."""
+    pair: tuple[int, int] | None
+    """Otherwise, the pair whose circuits fill first."""
+
+
+@dataclass(frozen=True)
+class Summary:
+    schedule: Schedule
+    fabric: Fabric
+    demand: Demand
+    rotor_throughput: float
+    bottleneck: Bottleneck | None
+    wait_slots: dict[str, float]
+
+    @property
+    def guarantee(self) -> float:
+        return (self.fabric.k - 1) / self.fabric.k
+
+    def fields(self) -> dict[str, Any]:
+        """The figures for JSON, where a wait without end is null."""
+        limit = self.bottleneck
+        return {
+            "throughput_with_reconfiguration": self.schedule.throughput * self.fabric.duty_cycle,
+            "guarantee": self.guarantee,
+            "rotor_throughput": self.rotor_throughput,
+            "bottleneck": limit and {"tor": limit.tor, "side": limit.side},
+            "wait_slots": {k: v if math.isfinite(v) else None for k, v in self.wait_slots.items()},
+            "labels": self.demand.labels,
+        }
+
+    def rows(self) -> list[tuple[str, str]]:
+        """The figures in words, each under a heading."""
+        schedule, fabric = self.schedule, self.fabric
+        period = f"{fabric.slots} slots ({format_time(fabric.period_ns)} of fabric time)"
+        rows = [
+            ("Demand", f"{printable(self.demand.name)} ({self.demand.kind})"),
+            ("Fabric", f"{fabric.tors} ToRs, {fabric.switches} switches, k = {fabric.k}"),
+            ("Schedule", f"{schedule.algorithm}, {period}, digest {schedule.digest}"),
+        ]
+        if self.bottleneck is None:
+            rows.append(("Throughput", "there is no demand, so the schedule is even"))
+        else:
+            rows += [*self._throughput_rows(), ("Bottleneck", self._limit(self.bottleneck))]
+        return [*rows, ("Wait", self._waits())]
+
+    def _throughput_rows(self) -> list[tuple[str, str]]:
+        throughput = self.schedule.throughput
+        verdict = "met" if throughput >= self.guarantee - _ROUNDING else "not met"
+        if self.schedule.algorithm not in _GUARANTEED:
+            verdict += f"; {self.schedule.algorithm} does not promise it"
+        net = throughput * self.fabric.duty_cycle
+        ratio = throughput / self.rotor_throughput
+        return [
+            ("Throughput", f"{_figure(throughput)}, or {_figure(net)} after reconfiguration time"),
+            ("Guarantee", f"{self.guarantee:.3f} = (k-1)/k, {verdict}"),
+            ("Plain rotor", f"{_figure(self.rotor_throughput)}, so this is {ratio:.2f} times that"),
+        ]
+
+    def _name(self, tor: int) -> str:
+        labels = self.demand.labels
+        return f"ToR {tor} ({printable(labels[tor], 24)})" if labels else f"ToR {tor}"
+
+    def _limit(self, limit: Bottleneck) -> str:
+        who = f"{self._name(limit.tor)} as a {limit.side}"
+        if limit.pair is None:
+            return f"{who}: more would take {limit.cells_needed} of its {self.fabric.cells} cells"
+        if not self.schedule.cells[limit.pair]:
+            return f"{who}: it has demand for {self._name(limit.pair[1])} and no circuit"
+        return f"{who}: its circuits to {self._name(limit.pair[1])} fill first"
+
+    def _waits(self) -> str:
+        mean, even, longest = (self.wait_slots[key] for key in ("mean", "even", "longest"))
+        if math.isinf(longest):
+            return "for ever, for a pair that has no circuit"
+        return (
+            f"{mean:.2f} slots on average ({format_time(mean * self.fabric.slot_ns)}), "
+            f"{even:.2f} if evenly spaced, {longest:.0f} at most"
+        )
+
+
+def _figure(throughput: float) -> str:
+    return f"{throughput:.3f}" if throughput >= 0.1 else f"{throughput:#.3g}"
+
+
+def summarize(schedule: Schedule, fabric: Fabric, demand: Demand) -> Summary:
+    rotor = compute_schedule(demand.matrix, fabric.switches, fabric.k, "rotor")
+    waits = {
+        "mean": mean_wait_slots(schedule),
+        "even": even_wait_slots(schedule),
+        "longest": longest_wait_slots(schedule),
+    }
+    limit = find_bottleneck(schedule) if demand.matrix.any() else None
+    return Summary(schedule, fabric, demand, rotor.throughput, limit, waits)
+
+
+def find_bottleneck(schedule: Schedule) -> Bottleneck:
+    """The ToR that rules out any better schedule or, if none does, the source of the tightest pair.
+
+    It need not be the busiest ToR, since even an idle pair takes a cell.
+    """
+    period_cells = len(schedule.slots) * schedule.switches
+    shares = scaled(np.asarray(schedule.demand, dtype=np.float64))
+    needed = np.floor(schedule.throughput * period_cells * shares + _ROUNDING) + 1
+    np.fill_diagonal(needed, 0)
+    by_side = np.concatenate([needed.sum(axis=1), needed.sum(axis=0)])
+    if by_side.max() > period_cells:
+        side, tor = divmod(int(by_side.argmax()), schedule.tors)
+        return Bottleneck(tor, ("source", "destination")[side], int(by_side.max()), None)
+    with np.errstate(all="ignore"):
+        headroom = np.where(shares > 0, schedule.cells / shares, np.inf)
+    source, destination = divmod(int(headroom.argmin()), schedule.tors)
+    return Bottleneck(source, "source", None, (source, destination))
