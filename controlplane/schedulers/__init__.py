@@ -8,13 +8,30 @@ from xxhash import xxh3_64_hexdigest
 
 from controlplane.errors import unknown
 from controlplane.fabric import Fabric
-from controlplane.schedulers.kernel import allocation, cells, decomposition, weights
-
-ALGORITHMS = ("optimal", "paper", "rotor", "greedy")
-VERSION = 1  # raised whenever a digest changes, since agents must all compute the same bytes
-COMPILED = not any(
-    str(module.__file__).endswith(".py") for module in (allocation, cells, decomposition, weights)
+from controlplane.schedulers import greedy, optimal, paper, rotor
+from controlplane.schedulers.kernel import (
+    allocation,
+    assignment,
+    cells,
+    decomposition,
+    rounding,
+    weights,
 )
+from controlplane.schedulers.outage import Outage
+
+# An allocator hands out `room`, the demand cells of each row and then each column, by adding to
+# `extra`, the cells that each pair gets beyond its first. The diagonal takes those left idle.
+_ALLOCATORS = {
+    "optimal": optimal.allocate,
+    "paper": paper.allocate,
+    "rotor": rotor.allocate,
+    "greedy": greedy.allocate,
+}
+_KERNELS = (allocation, assignment, cells, decomposition, rounding, weights)
+
+ALGORITHMS = tuple(_ALLOCATORS)
+VERSION = 2  # raised whenever a digest changes, since agents must all compute the same bytes
+COMPILED = not any(str(module.__file__).endswith(".py") for module in _KERNELS)
 SLOW_PATH_NOTICE = (
     "The scheduler is on its slow path, interpreted, because it was installed without a C "
     "compiler; schedules are the same, and reinstalling with a compiler makes it fast."
@@ -31,43 +48,46 @@ def build_slots(
     """The schedule as [slot, switch, source] -> destination, with -1 for an idle uplink."""
     if algorithm not in ALGORITHMS:
         raise unknown("algorithm", algorithm, ALGORITHMS)
-    n, d, total = fabric.tors, fabric.switches, fabric.cells
+    n, total = fabric.tors, fabric.cells
     demand = np.ascontiguousarray(demand, np.int64)
     if demand.shape != (n, n):
         raise ValueError(f"demand has shape {demand.shape}, and the fabric has {n} ToRs")
-    slots = np.full((fabric.slots, d, n), -1, np.int16)
-    if algorithm == "rotor" and not dead_tors and not dead_switches:
-        shifts = np.arange(total, dtype=np.int32) % (n - 1) + 1
-        left = total % (n - 1)
-        shifts[total - left :] += n - 1 - left
-        cells.write_shifts(shifts, slots, n, total)
-        return slots
-    cells.write_shifts(np.arange(1, n, dtype=np.int32), slots, n, n - 1)
-    live = [cell for cell in range(n - 1, total) if cell % d not in dead_switches]
-    if not live:
-        return slots
-    order = np.array(live, np.int32)[np.argsort(np.arange(len(live)) * 40503 % 65536)]
-    alive = np.ones(n, bool)
-    alive[list(dead_tors)] = False
-    pairs = np.outer(alive, alive)
-    first = np.zeros((n, n), np.int32)
-    sources = np.arange(n)
-    for shift in [shift for s in dead_switches for shift in fabric.shifts(s)][: len(live)]:
-        first[sources, (sources + shift) % n] = 1
-    first *= pairs
-    room = len(live) * np.tile(alive, 2) - np.concatenate([first.sum(1), first.sum(0)])
-    room = room.astype(np.int32)
-    extra = np.zeros((n, n), np.int32)
-    if algorithm != "rotor":
-        weight = np.empty((n, n), np.int32)
-        weights.weigh(demand * pairs, weight, n)
-        allocation.allocate(weight, extra, room, n, total)
-    allocation.spread(extra, room, n)
-    extra += first
-    room[:n][~alive] = len(live)
-    cells.pad_with_loops(extra, n, room)
-    decomposition.decompose(extra, order, slots, n, True)
+    slots = np.empty((total // fabric.switches, fabric.switches, n), np.int16)
+    cells.write_shifts(slots, n, 0, n - 1, 1)
+    if dead_tors or dead_switches:
+        _fill_around(slots, Outage(fabric, dead_tors, dead_switches), demand, fabric, algorithm)
+    elif algorithm == "rotor":
+        rotor.repeat_shifts(slots, fabric)
+    else:
+        demand_cells = total - n + 1
+        extra = np.zeros((n, n), np.int32)
+        room = np.empty(2 * n, np.int32)
+        room.fill(demand_cells)
+        _ALLOCATORS[algorithm](demand, fabric, extra, room)
+        order = np.empty(demand_cells, np.int32)
+        cells.spaced_order(order, n - 1, demand_cells)
+        decomposition.decompose(extra, order, slots, n, True)
     return slots
+
+
+def _fill_around(
+    slots: NDArray[np.int16],
+    outage: Outage,
+    demand: NDArray[np.int64],
+    fabric: Fabric,
+    algorithm: str,
+) -> None:
+    n, live_cells = fabric.tors, outage.live_demand_cells
+    slots.reshape(-1, n)[n - 1 :] = -1
+    if not len(live_cells):
+        return
+    demand = demand * outage.live_pairs
+    first, room = outage.reconnect(demand)
+    extra = np.zeros((n, n), np.int32)
+    _ALLOCATORS[algorithm](demand, fabric, extra, room)
+    order = np.empty(len(live_cells), np.int32)
+    cells.spaced_order(order, 0, len(order))
+    decomposition.decompose(extra + first, live_cells[order], slots, n, True)
 
 
 def digest_of(slots: NDArray[np.int16]) -> str:

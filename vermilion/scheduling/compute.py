@@ -1,13 +1,22 @@
 """One schedule for a demand matrix."""
 
-import numpy as np
-from numpy.typing import ArrayLike
+import functools
+import operator
+import warnings
+from math import inf
+from typing import Any
 
-from controlplane.errors import InputError
-from controlplane.fabric import Fabric
-from controlplane.rows import dequantize, quantize
-from controlplane.schedulers import build_slots
-from vermilion.scheduling.schedule import Schedule
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from controlplane.errors import InputError, unknown
+from controlplane.fabric import MAX_TORS, Fabric
+from controlplane.rows import QUANTIZERS, dequantize, quantize
+from controlplane.schedulers import COMPILED, SLOW_PATH_NOTICE, build_slots
+from vermilion.scheduling import kernel
+from vermilion.scheduling.schedule import Schedule, scale_factors
+
+_SATURATED_BYTES = 2.0**50  # more than either quantizer's top code
 
 
 def compute_schedule(
@@ -17,15 +26,78 @@ def compute_schedule(
     algorithm: str = "optimal",
     quantizer: str | None = None,
 ) -> Schedule:
-    """The schedule for a square matrix of demand, [source, destination], in any unit."""
-    matrix = np.array(demand, float)
-    if matrix.ndim != 2 or len(matrix) != len(matrix.T) or not np.all(matrix >= 0):
-        raise InputError("Demand must be a square matrix of non-negative numbers.")
-    fabric = Fabric(len(matrix), switches, k)
-    np.fill_diagonal(matrix, 0)
+    """The schedule for a square matrix of demand, [source, destination], in any unit.
+
+    The diagonal is ignored. `algorithm` is "optimal", "paper", "rotor" or "greedy". With a
+    `quantizer`, "round-up" or "paper", demand is in bytes a period and is cut to 16 bits as a ToR
+    would cut it; the throughput is still that of the demand given. Bad input raises InputError.
+    """
+    if not COMPILED:
+        _warn_once()
+    given = _square(demand)
+    n = len(given)
+    fabric = Fabric(n, _whole_number("switches", switches), _whole_number("k", k))
+    given = _floats(given)
+    matrix = np.empty((n, n))
+    top = kernel.copy_demand(given, matrix, n)
+    if not 0 <= top < inf:
+        row, column = np.argwhere(~np.isfinite(given) | (given < 0))[0]
+        raise InputError(
+            f"Demand must be finite and not negative, but entry [{row}, {column}] is "
+            f"{given[row, column]:g}."
+        )
     if quantizer is None:
-        whole = np.ceil(np.ldexp(matrix, 50 - np.frexp(matrix.max())[1])).astype(np.int64)
+        whole = np.empty((n, n), np.int64)
+        kernel.to_integers(matrix, whole, n, *scale_factors(top))
+    elif quantizer in QUANTIZERS:
+        estimate = np.ceil(np.minimum(matrix, _SATURATED_BYTES)).astype(np.int64)
+        whole = dequantize(quantize(estimate, fabric, quantizer), fabric, quantizer)
     else:
-        codes = quantize(np.ceil(np.minimum(matrix, 2**50)).astype(np.int64), fabric, quantizer)
-        whole = dequantize(codes, fabric, quantizer)
+        raise unknown("quantizer", quantizer, QUANTIZERS)
     return Schedule(build_slots(whole, fabric, algorithm), matrix, fabric, algorithm)
+
+
+@functools.cache
+def _warn_once() -> None:
+    warnings.warn(SLOW_PATH_NOTICE, RuntimeWarning, stacklevel=3)
+
+
+def _whole_number(name: str, value: int) -> int:
+    try:
+        return operator.index(value)
+    except TypeError:
+        raise InputError(f"{name} must be a whole number, not {value!r}.") from None
+
+
+def _square(demand: Any) -> NDArray[Any]:
+    if type(demand) is not np.ndarray:
+        demand = _array(demand)
+    if demand.ndim != 2 or demand.shape[0] != demand.shape[1]:
+        raise InputError(f"Demand must be a square matrix, but its shape is {demand.shape}.")
+    matrix: NDArray[Any] = demand
+    return matrix
+
+
+def _array(demand: Any) -> NDArray[Any]:
+    sizes = (len(demand),) if isinstance(demand, list | tuple) else getattr(demand, "shape", ())
+    if len(sizes) <= 2 and max(sizes, default=0) > MAX_TORS:  # before making a dense copy
+        raise InputError(f"A fabric has 2 to {MAX_TORS} ToRs, not {max(sizes)}.")
+    if hasattr(demand, "toarray"):  # SciPy's sparse matrices
+        demand = demand.toarray()
+    elif hasattr(demand, "filled"):  # a masked entry is no demand, whatever lies under the mask
+        demand = demand.filled(0)
+    try:
+        return np.asarray(demand)
+    except ValueError:
+        raise InputError("Demand must be a square matrix, but its rows differ in length.") from None
+
+
+def _floats(matrix: NDArray[Any]) -> NDArray[np.float64]:
+    if matrix.dtype.kind not in "fiubO":
+        raise InputError(f"Demand must be real numbers, but entry [0, 0] is {matrix.item(0)!r}.")
+    try:
+        return np.ascontiguousarray(matrix, np.float64)
+    except OverflowError:  # Python's integers have no limit
+        raise InputError("Demand has an entry above 1.8e308; give it in a larger unit.") from None
+    except (TypeError, ValueError):
+        raise InputError("Demand must be real numbers, but some entries are not.") from None

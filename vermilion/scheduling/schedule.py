@@ -1,8 +1,7 @@
 """One period's matchings, with the demand that they were computed for."""
 
 from collections.abc import Collection
-from functools import cached_property
-from importlib import import_module
+from math import frexp, ldexp
 from typing import Any
 
 import numpy as np
@@ -10,10 +9,20 @@ from numpy.typing import NDArray
 
 from controlplane.fabric import Fabric
 from controlplane.schedulers import digest_of
+from vermilion.scheduling import kernel
 
 
 class Schedule:
-    """A periodic schedule. Get one from `compute_schedule` or `tor.schedule()`."""
+    """A periodic schedule. Get one from `compute_schedule` or `tor.schedule()`.
+
+    slots:     integer array [slot, switch, source] -> destination, -1 when idle
+    demand:    the matrix [source, destination] that it was computed for
+    algorithm: the name of the algorithm that computed it
+    epoch:     its epoch in a cluster, or None
+    tors, switches, k: the fabric
+
+    `digest`, `cells` and `throughput` are worked out when first read.
+    """
 
     def __init__(
         self,
@@ -24,36 +33,73 @@ class Schedule:
         epoch: int | None = None,
         dead_switches: Collection[int] = (),
     ) -> None:
+        n = fabric.tors
+        if slots.shape[1:] != (fabric.switches, n) or demand.shape != (n, n):
+            raise ValueError(f"slots {slots.shape} and demand {demand.shape} do not fit {fabric}")
         self.slots = slots
         self.demand = demand
         self.algorithm = algorithm
         self.epoch = epoch
-        self.tors = fabric.tors
+        self.tors = n
         self.switches = fabric.switches
         self.k = fabric.k
         self._fabric = fabric
         self._dead_switches = dead_switches
+        self._digest: str | None = None
+        self._cells: NDArray[np.int32] | None = None
+        self._throughput: float | None = None
 
-    @cached_property
+    @property
     def digest(self) -> str:
-        return digest_of(self.slots)
+        """16 hex characters, equal for equal `slots` on any machine."""
+        if self._digest is None:
+            self._digest = digest_of(self.slots)
+        return self._digest
 
-    @cached_property
+    @property
     def cells(self) -> NDArray[np.int32]:
-        n = self.tors
-        live = np.delete(self.slots, list(self._dead_switches), axis=1).reshape(-1, n)
-        pairs = (np.arange(n) * n + live)[live >= 0]
-        return np.bincount(pairs, minlength=n * n).reshape(n, n).astype(np.int32)
+        """The circuits that each pair [source, destination] has in a period, on live switches."""
+        if self._cells is None:
+            slots = np.ascontiguousarray(live_slots(self), np.int16)
+            n = slots.shape[2]
+            cells = np.zeros((n, n), np.int32)
+            if slots.size:
+                kernel.count_cells(slots, cells, n, slots.size // n)
+            self._cells = cells
+        return self._cells
 
-    @cached_property
+    @property
     def throughput(self) -> float:
-        demand = self.demand.astype(float)
-        np.fill_diagonal(demand, 0)
-        if not demand.any():
-            return 1.0
-        demand /= demand.max()
-        demand /= max(demand.sum(0).max(), demand.sum(1).max())
-        return float((self.cells[demand > 0] / demand[demand > 0]).min() / self._fabric.cells)
+        """The largest θ for which θ times the normalized demand fits, before reconfiguration time.
+
+        Demand is normalized so that its largest row or column sum is all of a ToR's links, dead
+        ones included. With no demand at all nothing is left uncarried, and the throughput is 1.
+        """
+        if self._throughput is None:
+            cells = self.cells
+            n = len(cells)
+            source = np.ascontiguousarray(self.demand, np.float64).reshape(n, n)
+            demand = np.empty((n, n))
+            top = kernel.copy_demand(source, demand, n)
+            period = len(self.slots) * self.switches
+            carried = kernel.cells_carried(demand, cells, n, *scale_factors(top)) if top else period
+            self._throughput = min(carried / period, 1.0)
+        return self._throughput
 
     def __repr__(self) -> str:
-        return str(import_module("vermilion.display.schedule").render_schedule(self))
+        from vermilion.display.schedule import render_schedule
+
+        return render_schedule(self)
+
+
+def live_slots(schedule: Schedule) -> NDArray[np.int16]:
+    """The slots, without the switches that were dead when they were computed."""
+    if schedule._dead_switches:
+        return np.delete(schedule.slots, list(schedule._dead_switches), axis=1)
+    return schedule.slots
+
+
+def scale_factors(top: float) -> tuple[float, float]:
+    """Two powers of two that take `top` to just under 2**50. One alone might not be a float."""
+    exponent = 50 - frexp(top)[1]
+    return ldexp(1, exponent >> 1), ldexp(1, exponent - (exponent >> 1))

@@ -8,7 +8,7 @@ and no circuit waits for ever.
 import numpy as np
 from numpy.typing import NDArray
 
-from vermilion.scheduling.schedule import Schedule
+from vermilion.scheduling.schedule import Schedule, live_slots
 
 
 def mean_wait_slots(schedule: Schedule) -> float:
@@ -33,7 +33,7 @@ def longest_wait_slots(schedule: Schedule) -> float:
 def _gaps(schedule: Schedule) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """For each pair, the sum of the squared gaps between its circuits, and the longest gap."""
     n, period = schedule.tors, len(schedule.slots)
-    slots = np.delete(schedule.slots, list(schedule._dead_switches), axis=1)
+    slots = live_slots(schedule)
     sources = np.arange(n) * n
     last = np.zeros(n * n, np.int64)
     squares, longest = np.zeros(n * n), np.zeros(n * n)

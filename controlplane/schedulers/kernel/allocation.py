@@ -27,7 +27,7 @@ def allocate(weights: object, extra: object, room: object, n: i64, cells: i64) -
 
 
 def spread(extra: object, room: object, n: i64) -> None:
-    """Share the room evenly among all pairs, until only self-loops could use what is left."""
+    """Share the room evenly among all pairs, and put what only self-loops can use on those."""
     scratch = bytearray(4 * n)
     extra_of: Ints = as_ints(extra)
     room_of: Ints = as_ints(room)
@@ -220,6 +220,8 @@ def _spread(extra: Ints, room: Ints, wants: Ints, n: i64) -> Vectorized:
             wants[i] = 0
             _grant(wants, total, ints_from(extra, i * n), room, n, i)
             granted |= total
+    for i in range(n):
+        extra[i * (n + 1)] += room[i]
 
 
 @cfunc

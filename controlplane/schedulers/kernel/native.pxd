@@ -69,6 +69,9 @@ cdef inline Longs longs_from(Longs items, i64 start) noexcept nogil:
 cdef inline Words words_from(Words items, i64 start) noexcept nogil:
     return items + start
 
+cdef inline Doubles doubles_from(Doubles items, i64 start) noexcept nogil:
+    return items + start
+
 cdef inline int bit_length(u64 word) noexcept nogil:
     return 64 - leading_zeros(word) if word else 0
 
@@ -77,3 +80,6 @@ cdef inline u64 bit(i64 index) noexcept nogil:
 
 cdef inline u64 wide_product(u32 left, u32 right) noexcept nogil:
     return <u64>left * right
+
+cdef inline i64 whole_part(double value) noexcept nogil:
+    return <i64>value

@@ -67,6 +67,10 @@ def ints_from(items: Ints, start: int) -> Ints:
 shorts_from = longs_from = words_from = ints_from
 
 
+def doubles_from(items: Doubles, start: int) -> Doubles:
+    return items[start:]
+
+
 def lowest_bit(word: u64) -> int:
     return (word & -word).bit_length() - 1
 
@@ -84,3 +88,7 @@ def wide_product(left: u32, right: u32) -> u64:
     if (left | right) >> 32:
         raise OverflowError("compiled, this factor would be cut to 32 bits")
     return left * right
+
+
+def whole_part(value: float) -> i64:
+    return int(value)

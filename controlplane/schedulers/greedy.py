@@ -1,0 +1,22 @@
+"""A baseline: each demand cell goes to a maximum-weight matching of the demand not yet served."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controlplane.fabric import Fabric
+from controlplane.schedulers.kernel import allocation, assignment
+from controlplane.schedulers.kernel.weights import weigh
+
+
+def allocate(
+    demand: NDArray[np.int64], fabric: Fabric, extra: NDArray[np.int32], room: NDArray[np.int32]
+) -> None:
+    n = fabric.tors
+    weights = np.empty((n, n), np.int32)
+    weigh(demand, weights, n)
+    sums = np.concatenate([weights.sum(1, np.int64), weights.sum(0, np.int64)])
+    if cell := int(sums.max()):
+        # In units where the heaviest line would just fill the period, less each pair's first cell.
+        unserved = np.maximum(weights * np.int64(fabric.cells) - cell, 0)
+        assignment.serve_greedily(unserved, extra, room, n, int(room[sums > 0].min()), cell)
+    allocation.spread(extra, room, n)

@@ -1,0 +1,18 @@
+"""The best throughput of any single-hop schedule of its length that connects every pair."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controlplane.fabric import Fabric
+from controlplane.schedulers.kernel import allocation
+from controlplane.schedulers.kernel.weights import weigh
+
+
+def allocate(
+    demand: NDArray[np.int64], fabric: Fabric, extra: NDArray[np.int32], room: NDArray[np.int32]
+) -> None:
+    n = fabric.tors
+    weights = np.empty((n, n), np.int32)
+    weigh(demand, weights, n)
+    allocation.allocate(weights, extra, room, n, fabric.cells)
+    allocation.spread(extra, room, n)

@@ -1,0 +1,41 @@
+"""The oblivious schedule: the round-robin shifts, over and over."""
+
+from math import gcd
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controlplane.fabric import Fabric
+from controlplane.schedulers.kernel import allocation, cells
+
+
+def repeat_shifts(slots: NDArray[np.int16], fabric: Fabric) -> None:
+    """Fill the demand cells, with a shift's repeats on different switches, in case one is dead."""
+    n, d = fabric.tors, fabric.switches
+    shifts = n - 1
+    laps, left = divmod(fabric.cells, shifts)
+    # Laps come back to the same switches after d / gcd of them. Each time, start one shift later.
+    common = gcd(shifts, d)
+    delays = [lap * common // d % common for lap in range(laps)]
+    for lap in range(1, laps):
+        cells.write_shifts(slots, n, lap * shifts, shifts, 1 + delays[lap])
+    if not left:
+        return
+
+    # The cells left over go to the highest shifts, turned to where the fewest repeat a switch.
+    highest = np.arange(shifts - left, shifts)
+    places = (highest - np.array(delays)[:, None]) % shifts + shifts * np.arange(laps)[:, None]
+    uses = np.zeros((left, d), np.int64)
+    np.add.at(uses, (np.arange(left), places % d), 1)
+    turns = np.arange(1 - min(d, left), min(d, left))[:, None]
+    switches = (laps * shifts + (np.arange(left) + turns) % left) % d
+    turn = int(turns[uses[np.arange(left), switches].sum(1).argmin(), 0]) % left
+    cells.write_shifts(slots, n, laps * shifts + turn, left - turn, n - left)
+    cells.write_shifts(slots, n, laps * shifts, turn, n - turn)
+
+
+def allocate(
+    demand: NDArray[np.int64], fabric: Fabric, extra: NDArray[np.int32], room: NDArray[np.int32]
+) -> None:
+    """With part of the fabric dead, whole shifts no longer fit, so cells are shared evenly."""
+    allocation.spread(extra, room, fabric.tors)
