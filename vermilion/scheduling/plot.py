@@ -53,7 +53,7 @@ def draw_picture(schedule: Schedule, demand: Demand, suffix: str) -> bytes:
             extent=(-0.5, edge, edge, -0.5),
             interpolation="none",
         )
-        axis.set(title=title, xlabel="Destination ToR", ylabel="Source ToR")
+        axis.set(title=title, xlabel="Destination ToR")
         if demand.labels and tors <= _MOST_LABELS:
             names = [printable(label, 16) for label in demand.labels]
             style = {"parse_math": False, "fontsize": 9 if tors <= 16 else 6}
@@ -62,6 +62,7 @@ def draw_picture(schedule: Schedule, demand: Demand, suffix: str) -> bytes:
         else:
             axis.xaxis.set_major_locator(MaxNLocator(9, integer=True, steps=[1, 2, 4, 5, 10]))
             axis.yaxis.set_major_locator(MaxNLocator(9, integer=True, steps=[1, 2, 4, 5, 10]))
+    axes[0].set_ylabel("Source ToR")
     scale = "Share of a ToR's uplinks" + (f" (most of {step} × {step} pairs)" if step > 1 else "")
     figure.colorbar(image, ax=axes, label=scale, format=PercentFormatter(1))
     figure.suptitle(

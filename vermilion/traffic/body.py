@@ -53,6 +53,6 @@ def _is_data(table: Table, row: int, usual_numbers: int, usual_width: int) -> bo
     numbers = sum(is_number(cell) or is_missing(cell) for cell in cells)
     if not numbers:
         return False
-    if not words or (is_number(cells[0]) and numbers >= words):
+    if not words or (is_number(cells[0]) and (numbers >= words or table.width(row) == usual_width)):
         return True
     return numbers >= usual_numbers - 1 and table.width(row) >= usual_width - 1

@@ -41,8 +41,10 @@ def split(line: str, separator: str | None) -> list[str]:
 
 def number(cell: str, mark: str = ".") -> float | None:
     """The cell's value with `mark` as the decimal mark, if it has one."""
-    cell = cell.replace("−", "-")
-    return float(cell.translate(_TO_PLAIN[mark])) if _NUMBERS[mark].fullmatch(cell) else None
+    digits = cell.replace("−", "-").removesuffix("%")
+    if not _NUMBERS[mark].fullmatch(digits):
+        return None
+    return float(digits.translate(_TO_PLAIN[mark])) / (100 if cell.endswith("%") else 1)
 
 
 def is_number(cell: str) -> bool:

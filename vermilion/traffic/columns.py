@@ -1,10 +1,10 @@
 """What the names in a list's header mean."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from vermilion.traffic.body import Body
-from vermilion.traffic.cells import is_counting, is_number, quote, split
+from vermilion.traffic.cells import BLANKS, is_counting, is_number, quote, split
 from vermilion.traffic.labels import has_empty_diagonal
 
 _SOURCE = {"src", "source", "from", "sender", "origin"}
@@ -63,14 +63,16 @@ def names_ends(cells: list[str]) -> bool:
     return len(sources) == len(destinations) == 1
 
 
-def named_columns(body: Body) -> ListColumns | None:
-    """The columns of a list whose header names a source and a destination."""
+def named_columns(body: Body) -> tuple[range, ListColumns] | None:
+    """The rows and columns of a list whose header names a source and a destination."""
     table = body.table
-    for row in reversed(range(body.rows.start)):
+    # A header with a number in it, as in "src,dst,0", looks like the first row of data.
+    for row in reversed(range(min(body.rows.start + 1, len(table) - 1))):
         cells = table.cells(row)[: table.width(row)]
         by_blanks = table.separator is None
-        is_title = by_blanks and (row not in body.headers() or _is_prose(cells))
-        if is_title or not names_ends(cells):
+        is_title = by_blanks and (abs(len(cells) - body.width) > 1 or _is_prose(cells))
+        is_data = row == body.rows.start and "0" not in cells[2:]
+        if is_title or is_data or not names_ends(cells):
             continue
         is_short = by_blanks and len(cells) == body.width - 1
         if is_short and is_counting(table.column(body.rows[:100], 0)):
@@ -82,9 +84,17 @@ def named_columns(body: Body) -> ListColumns | None:
             raise table.error(
                 row, values[1] if values else len(cells), f"{problem}; name one column 'value'"
             )
+        # Below the header only a row of units is passed over: any other row is data, even if bad.
+        has_units = row + 1 < body.rows.start and all(map(_is_unit, table.cells(row + 1)))
+        body = replace(body, rows=range(row + 1 + has_units, body.rows.stop))
         body.skip_headings(row)
-        return _columns(body, cells, values[0])
+        return body.rows, _columns(body, cells, values[0])
     return _commented_columns(body)
+
+
+def _is_unit(cell: str) -> bool:
+    known = {"rack", "tor", "host", "id", *_VALUE, *_TIME_UNITS, *_SIZE_UNITS}
+    return cell in BLANKS or cell.startswith(("(", "[")) or cell.lower() in known
 
 
 def _is_prose(cells: list[str]) -> bool:
@@ -94,7 +104,7 @@ def _is_prose(cells: list[str]) -> bool:
     return has_unknown and any(cell.lower() in ("from", "to") for cell in cells)
 
 
-def _commented_columns(body: Body) -> ListColumns | None:
+def _commented_columns(body: Body) -> tuple[range, ListColumns] | None:
     """A header in a comment, where numpy.savetxt puts it."""
     table = body.table
     if len(body.rows) == body.width and has_empty_diagonal(table, body.rows):
@@ -105,7 +115,7 @@ def _commented_columns(body: Body) -> ListColumns | None:
                 values = _value_columns(body, cells)
                 if len(values) == 1:
                     body.skip_headings()
-                    return _columns(body, cells, values[0])
+                    return body.rows, _columns(body, cells, values[0])
     return None
 
 
@@ -116,7 +126,7 @@ def _value_columns(body: Body, cells: list[str]) -> list[int]:
     exact = [at for at in others if names[at] == {"value"}]
     known = [at for at in others if names[at] & _VALUE and not names[at] & _START]
     others = [at for at in others if not names[at] & _NOT_A_VALUE]
-    numeric = [at for at in others if is_number(body.table.cell(body.rows[0], at))]
+    numeric = [at for at in others if any(map(is_number, body.table.column(body.rows[:9], at)))]
     return exact or known or numeric or others
 
 
@@ -125,12 +135,13 @@ def _columns(body: Body, cells: list[str], value: int) -> ListColumns:
     names = [set(_words(cell)) for cell in cells]
     (source,), (destination,) = _ends(cells)
     starts = _having(names, {"start", "arrival"}, set()) or _having(names, _START, set())
-    is_flow_list = (
-        len(starts) == 1
-        and names[value] & _SIZE
-        and all(is_number(table.cell(body.rows[0], at)) for at in (source, destination, *starts))
-    )
-    if not is_flow_list:
+    has_hosts = any(map(is_number, table.column(body.rows[:100], source)))
+    if len(starts) != 1 or not names[value] & _SIZE or not has_hosts:
+        if starts:
+            table.notices.append(
+                f"The column {quote(cells[starts[0]])} of {table.name} is not used: a flow list "
+                "has numbered hosts, one column of start times and one named bytes."
+            )
         return ListColumns(len(cells), source, destination, value)
     start = starts[0]
     unit_ns = next((ns for unit, ns in _TIME_UNITS.items() if unit in names[start]), None)

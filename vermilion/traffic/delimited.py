@@ -2,6 +2,8 @@
 
 import re
 from array import array
+from collections.abc import Iterator
+from itertools import islice
 
 from controlplane.errors import InputError
 from vermilion.traffic.cells import is_missing, is_number, split
@@ -15,6 +17,8 @@ _FIRST_CELL = re.compile(r"[^\s,;]*")
 _EMPTY_ROW = re.compile(r'[\s,;"]*|\|[-|: ]*')  # or the rule under a Markdown table's header
 _EXCEL_SEPARATOR = re.compile(r'"?sep=([^"])"?\s*', re.IGNORECASE)
 _RUN_TOGETHER = re.compile(r"[-+.,;|\d\seE]+")
+_OPENING_QUOTE = re.compile(r'(?:^|[,;\t])"')
+_MOST_BREAKS = 5
 _TOP_LINES = 50
 
 
@@ -24,7 +28,8 @@ def read_table(text: str, name: str, decimal_mark: str | None = None) -> Table:
     lines: list[str] = []
     line_numbers, comments = array("q"), []
     declared = None
-    for line_number, line in enumerate(text.split("\n"), 1):
+    numbered = enumerate(text.split("\n"), 1)
+    for line_number, line in numbered:
         if len(line) > MAX_LINE_LENGTH:
             raise InputError(
                 f"{name}, line {line_number}: longer than the limit of "
@@ -40,6 +45,8 @@ def read_table(text: str, name: str, decimal_mark: str | None = None) -> Table:
                 continue
             if _EMPTY_ROW.fullmatch(line):
                 continue
+        if '"' in line and _is_open(line):
+            line = _close_quote(line, numbered, f"{name}, line {line_number}")
         if "#" in line or "%" in line:
             line = _TRAILING_COMMENT.sub("", line)
         lines.append(line)
@@ -52,6 +59,19 @@ def read_table(text: str, name: str, decimal_mark: str | None = None) -> Table:
         table.separator = None
     _cut_margin(table)
     return table
+
+
+def _is_open(line: str) -> bool:
+    return line.count('"') % 2 == 1 and bool(_OPENING_QUOTE.search(line))
+
+
+def _close_quote(line: str, following: Iterator[tuple[int, str]], place: str) -> str:
+    """Join the lines of a quoted cell that has line breaks in it."""
+    for _, more in islice(following, _MOST_BREAKS):
+        line += " " + more
+        if line.count('"') % 2 == 0:
+            return line
+    raise InputError(f"{place}: a quotation mark is never closed.")
 
 
 def _is_comment(line: str) -> bool:

@@ -1,12 +1,13 @@
 """Which layout a table has. Where a small table fits two, the user is asked."""
 
+from dataclasses import replace
 from statistics import median_low
 
 from vermilion.traffic.body import Body, find_body
-from vermilion.traffic.cells import is_counting, is_word, number, whole
+from vermilion.traffic.cells import is_counting, is_number, is_word, number, whole
 from vermilion.traffic.columns import ListColumns, named_columns
 from vermilion.traffic.contents import HostFlows, RackMatrix
-from vermilion.traffic.labels import Labels, find_labels, has_empty_diagonal, header_cells
+from vermilion.traffic.labels import Labels, find_labels, has_empty_diagonal
 from vermilion.traffic.lists import (
     HTSIM,
     PAIRS,
@@ -29,8 +30,8 @@ def read_any_table(table: Table, layout: str | None) -> RackMatrix | HostFlows:
         return read_matrix(body, find_labels(body, layout))
     if layout in (None, "hpcc") and has_flow_count(body):
         return read_hpcc(body)
-    if columns := named_columns(body):
-        return read_list(table, body.rows, columns)
+    if named := named_columns(body):
+        return read_list(table, *named)
     if layout == "hpcc":
         return read_hpcc(body)
     if layout in _LISTS:
@@ -58,7 +59,8 @@ def _has_pandas_index(body: Body, columns: ListColumns) -> bool:
     if body.width != columns.width + 1 or len(body.rows) <= body.width + 1:
         return False
     header = next(iter(body.headers()), body.rows.start)
-    return not header_cells(body, header)[0]
+    is_numbered = all(map(is_number, body.table.column(body.rows[1:100], 0)))
+    return is_numbered and not body.table.cell(header, 0)
 
 
 def _names_both_ends(body: Body) -> bool:
@@ -68,7 +70,17 @@ def _names_both_ends(body: Body) -> bool:
 
 def _read_unnamed(body: Body, columns: ListColumns) -> RackMatrix | HostFlows:
     """A list whose columns are in their usual order."""
-    table, rows = body.table, body.rows
+    table = body.table
+    racks = {cell for end in (0, 1) for cell in table.column(body.rows[:1000], end)}
+    for row in range(body.rows.start):
+        if 1 < table.width(row) <= body.width and racks.intersection(
+            filter(None, table.cells(row)[:2])
+        ):
+            body = replace(body, rows=range(row, len(table)))  # no title, but a bad first row
+            break
+    if table.cells(body.rows.start) == ["level_0", "level_1", "0"] and len(body.rows) > 1:
+        body = replace(body, rows=body.rows[1:])  # the names that pandas gives a stacked matrix
+    rows = body.rows
     body.skip_headings()
     top = table.cells(rows.start)
     if _has_pandas_index(body, columns):
@@ -102,6 +114,8 @@ def _is_short_list(body: Body, labels: Labels, kind: str) -> bool:
     table.check_width(rows, body.width)
     if labels.rows != rows:
         return False  # a first row that numbers the columns
+    if any(not table.cell(header, 0) for header in body.headers()):
+        return False  # a first column that numbers the rows
     is_square = len(rows) == body.width
     nearly_square = abs(len(rows) - body.width) <= 1
     like_matrix = nearly_square and has_empty_diagonal(table, rows[: body.width])
@@ -114,6 +128,9 @@ def _is_short_list(body: Body, labels: Labels, kind: str) -> bool:
     values = [abs(number(cell) or number(cell, ",") or 0) for cell in table.column(rows, 2)]
     gapless = min(racks) <= 1 and len(racks) == max(racks) - min(racks) + 1
     convincing = (gapless or median_low(values) > max(racks)) and not like_matrix
+    if kind == "htsim" and nearly_square and not gapless:
+        starts = [number(cell) or 0 for cell in table.column(rows, 3)]
+        convincing = convincing and (starts == sorted(starts) or max(values) > 20 * max(racks))
     crossing = all(source != destination for source, destination in ends)
     hint = f"give --input-format {kind} if it is {_LIST_NAMES[kind]}"
     if not is_square:

@@ -17,7 +17,9 @@ from vermilion.traffic.matrixfile import check_racks, read_matrix
 from vermilion.traffic.options import MAX_LINES
 from vermilion.traffic.table import Table
 
-_START = re.compile(r'\s*(?:\{|\[\s*[-\[{\]"\d])')
+_COMMENT = r"(?://|#|```).*+"
+_COMMENT_LINE = re.compile(rf"^[ \t]*+{_COMMENT}", re.MULTILINE)
+_START = re.compile(rf"(?:\s*+{_COMMENT})*+\s*+" + r'(?:\{|\[\s*[-\[{\]"\d])')
 _NOT_BLANK = re.compile(r"\S")
 _DATA_KEYS = ("matrix", "demand", "traffic", "data", "pairs", "flows")
 _MAX_VALUES = 4 * MAX_LINES
@@ -30,7 +32,7 @@ def is_json(text: str) -> bool:
 def read_json(text: str, name: str, layout: str | None) -> RackMatrix | HostFlows:
     if text.count(",") > _MAX_VALUES:
         raise InputError(f"{name} has more than the limit of {_MAX_VALUES:,} values.")
-    document = _parse(text, name)
+    document = _parse(_COMMENT_LINE.sub("", text), name)
     names = index = None
     if isinstance(document, dict):
         held = [key for key in _DATA_KEYS if isinstance(document.get(key), list | dict)]
@@ -106,7 +108,12 @@ def _read_rows(
 ) -> RackMatrix | HostFlows:
     if names is None:
         return read_any_table(_table(rows, name, 1), layout)
-    index = list(range(len(rows))) if index is None else index
+    if index is None and isinstance(names, list):
+        table = _table([names, *rows], name, 0)
+        if len(names) == len(rows) and not names_ends(list(map(str, names))):
+            body = Body(table, range(1, len(table)), len(names))
+            return read_matrix(body, Labels(body.rows, header=0))
+        return read_any_table(table, layout)
     if not isinstance(names, list) or not isinstance(index, list) or len(index) != len(rows):
         raise InputError(f"{name} needs one label for each of its {len(rows):,} rows.")
     labelled = [[label, *row] for label, row in zip(index, rows, strict=True)]

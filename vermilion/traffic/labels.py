@@ -47,6 +47,7 @@ def find_labels(body: Body, layout: str | None) -> Labels:
             return Labels(rows, header, column)
         first = table.column(rows, 0)
         is_index = not cells[0] or (len(rows) == body.width - 1 and _is_index(body, first, forced))
+        is_index = is_index or set(map(key, first)) == set(map(key, cells[1:]))
         if is_index and len(rows) != body.width:
             return Labels(rows, header, 0)
         if all(cells) and not _has_repeats(cells):

@@ -147,7 +147,8 @@ class Table:
         doubtful: dict[str, tuple[int, int, str]] = {}
         for row, column, cell in self._marked_cells(rows, columns):
             if either := _EITHER_MARK.fullmatch(cell):
-                doubtful.setdefault(either[1], (row, column, cell))
+                if either[1] not in doubtful or cell.endswith("0"):
+                    doubtful[either[1]] = row, column, cell
             elif is_number(cell):
                 return "," if number(cell, ".") is None else "."
         if not doubtful:
@@ -159,7 +160,8 @@ class Table:
         # Spreadsheets separate with semicolons just where the comma is the decimal mark.
         usual = {(",", ","): ".", (";", ","): ",", ("\t", "."): "."}
         mark = usual.get((self.separator or " ", written))
-        if mark is None or len(doubtful) > 1:
+        # Beside whole numbers that have no decimals, 1.800 is unlikely to be 1.8.
+        if mark is None or len(doubtful) > 1 or (self.separator == "\t" and cell.endswith("0")):
             raise self.error(
                 row,
                 column,

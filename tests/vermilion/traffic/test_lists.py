@@ -26,6 +26,10 @@ SAME_PAIRS = {
     "pandas default names": ",0,1,2\n" + each_pair("{index},{0},{1},{2}"),
     "R": '"src" "dst" "value"\n' + each_pair('"{index}" {0} {1} {2}'),
     "remarks": "src,dst,value,note\n" + each_pair("{0},{1},{2},"),
+    "units": "src,dst,value\n,,Gbps\n" + PAIRS,
+    "title on two lines": '"Demand\n1,2,3",,\nsrc,dst,value\n' + PAIRS,
+    "pandas stack": "level_0,level_1,0\n" + each_pair("r{0},r{1},{2}"),
+    "pandas stack with names": "src,dst,0\n" + each_pair("r{0},r{1},{2}"),
     "floats": each_pair("{0}.000e+00 {1}.000e+00 {2}"),
     "decimal commas": PAIRS.replace(",", ";").replace(".", ","),
     "names": each_pair("rack{0},rack{1},{2}"),
@@ -88,6 +92,11 @@ def test_flow_lists_are_sorted_and_start_at_zero(save, content):
     assert "that much earlier" in notices[-1]
 
 
+def test_a_title_of_three_words_is_no_header(read):
+    flows = "".join(f"{host} {(host + 1) % 9} 1000 0\n" for host in range(9))
+    assert read("My test flows\n" + flows).matrix.sum() == 9000
+
+
 def test_hosts_are_summed_by_rack(read):
     demand = read(HTSIM, hosts_per_rack=2)
     assert demand.matrix.tolist() == [[0, 0, 1000], [0, 0, 0], [0, 3000, 0]]
@@ -129,6 +138,11 @@ REFUSED = {
     PAIRS + "1,999999999,1\n": "line 7, column 2: a rack is a whole number up to 4,095",
     "0,1,n/a\n" + PAIRS: "line 1, column 3",
     "a,b,n/a\nb,c,1\nc,a,2": "line 1, column 3",
+    "src,dst,value\na,b,\nb,c,1\nc,a,2": "line 2, column 3: the value is missing",
+    "src,dst,value\nx,y,about 5\nb,c,1\nc,a,2": "line 2, column 3: 'about 5'",
+    "a,b,about 5\nb,c,1\nc,a,2": "line 1, column 3: 'about 5'",
+    "src,dst,bytes,start_s\n0,1,5,soon\n1,0,5,2": "line 2, column 4: 'soon'",
+    'src,dst,value\n"a,b,1\nb,c,1': "line 2: a quotation mark is never closed",
     "a,b,1\nB,c,1": "'b' is also written 'B'",
     "src,dst,value\n0,1,2,5\n1,0,3,5\n2,1,4,5": "line 2, column 4",
     "src,dst,bytes,rate\n0,1,2,5": "'bytes' and 'rate' could each be the demand",
