@@ -1,0 +1,1 @@
+"""Vermilion beside other optical networks: throughput, and flow completion times."""

@@ -1,0 +1,1 @@
+"""The throughput of each system on a demand matrix."""

@@ -1,0 +1,96 @@
+"""Throughput against whatever the study varied: the matrix, the number of ToRs, or k."""
+
+from collections import defaultdict
+from typing import TYPE_CHECKING, Any
+
+from vermilion.evaluate.figures import COLOURS, MARKERS, literal, panels
+from vermilion.evaluate.report import Result
+from vermilion.evaluate.throughput.systems import SYSTEMS
+from vermilion.evaluate.throughput.table import by_k, label, matrix_label
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MEASURES = {
+    "throughput": "before reconfiguration",
+    "throughput_with_reconfiguration": "with reconfiguration",
+}
+_MOST_NAMES = 20
+
+
+def draw(results: list[Result]) -> "Figure":
+    ks, sizes, names = (_values(results, key) for key in ("k", "tors", "matrix"))
+    along = "k" if by_k(results) else "tors" if len(sizes) > 1 else "matrix"
+    figure, axes = panels(2, 2, 5.2, 3.8 if along == "matrix" else 3.2)
+    for panel, (measure, title) in zip(axes, _MEASURES.items(), strict=True):
+        if along == "matrix":
+            _against_matrix(panel, results, measure)
+        else:
+            _against_number(panel, results, measure, along)
+        panel.set(title=title.capitalize(), ylim=(0, 1.04))
+    axes[0].set_ylabel("Throughput")
+    if along == "k":
+        bounds = [(k - 1) / k for k in sorted(ks)]
+        axes[0].plot(sorted(ks), bounds, ":", color=COLOURS[6], label="(k−1)/k")
+    subject = literal(matrix_label(names[0])) if len(names) == 1 else f"{len(names)} matrices"
+    if along != "matrix" and len(names) > 1:
+        subject = f"The lowest of {subject}"
+    figure.suptitle(f"{subject}, {', '.join(map(str, sizes))} ToRs")
+    return figure
+
+
+def _values(results: list[Result], key: str) -> list[Any]:
+    return list(dict.fromkeys(result[key] for result in results if key in result))
+
+
+def _style(result: Result, first_k: int | None) -> dict[str, Any]:
+    place = SYSTEMS.index(result["system"])
+    style = {"color": COLOURS[place], "marker": MARKERS[place], "markersize": 5}
+    if first_k is not None and result.get("k", first_k) != first_k:
+        style |= {"linestyle": "--", "fillstyle": "none"}
+    return style
+
+
+def _against_matrix(panel: "Axes", results: list[Result], measure: str) -> None:
+    names = _values(results, "matrix")
+    first_k = next(iter(_values(results, "k")), None)
+    series: dict[str, list[Result]] = defaultdict(list)
+    for result in results:
+        series[label(result)].append(result)
+    skews = [at for at, name in enumerate(names) if name.startswith("skew-")]
+    for place, (name, points) in enumerate(series.items()):
+        values = [point[measure] for point in points]
+        style = _style(points[0], first_k)
+        if len(names) <= 3:
+            width = 0.85 / len(series)
+            places = [at + (place - (len(series) - 1) / 2) * width for at in range(len(names))]
+            hatch = "//" if "linestyle" in style else None
+            panel.bar(
+                places, values, width, color=style["color"], hatch=hatch, ec="white", label=name
+            )
+        else:  # only the skews lie on a scale, so only they are joined
+            line, dots = {**style, "marker": ""}, {**style, "linestyle": ""}
+            panel.plot(skews, [values[at] for at in skews], **line)
+            panel.plot(values, **dots, label=name)
+    step = -(-len(names) // _MOST_NAMES)
+    ticks = [literal(matrix_label(name)) for name in names[::step]]
+    slanted: dict[str, Any] = {"rotation": 45, "ha": "right"} if len(names) > 3 else {}
+    panel.set_xticks(range(0, len(names), step), ticks, fontsize=8, **slanted)
+
+
+def _against_number(panel: "Axes", results: list[Result], measure: str, along: str) -> None:
+    """Of several matrices it shows the lowest, since that is what a guarantee is about."""
+    numbers = sorted(_values(results, along))
+    first_k = None if along == "k" else next(iter(_values(results, "k")), None)
+    lowest: dict[str, dict[int, float]] = defaultdict(dict)
+    styles: dict[str, dict[str, Any]] = {}
+    for result in results:
+        name = result["system"] if along == "k" else label(result)
+        styles[name] = _style(result, first_k) | ({} if along in result else {"marker": ""})
+        for number in [result[along]] if along in result else numbers:
+            lowest[name][number] = min(lowest[name].get(number, 1.0), result[measure])
+    for name, points in lowest.items():
+        panel.plot(*zip(*sorted(points.items()), strict=True), **styles[name], label=name)
+    panel.set_xlabel("k" if along == "k" else "ToRs")
+    panel.locator_params(axis="x", integer=True)
