@@ -1,0 +1,1 @@
+"""Flow completion times, from a flow-level simulation that advances slot by slot."""

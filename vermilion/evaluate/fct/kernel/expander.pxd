@@ -1,0 +1,19 @@
+cimport cython
+from libc.stdint cimport int16_t, int64_t
+
+from vermilion.evaluate.fct.kernel.relaying cimport RotorLB
+
+
+cdef class Opera(RotorLB):
+    cdef int64_t slot_bytes
+    cdef const int16_t[:, :, ::1] distances
+    cdef int64_t[::1] active, path
+    cdef int64_t[:, ::1] last_switch
+
+    cdef _forward(self)
+    @cython.locals(count=int64_t, place=int64_t)
+    cdef void _send_short(self) noexcept
+    @cython.locals(tor=int64_t, hops=int64_t)
+    cdef bint _take_turn(self, int64_t pair) noexcept
+    @cython.locals(switch=int64_t)
+    cdef int64_t _find_path(self, int64_t tor, int64_t destination, int64_t hops) noexcept

@@ -1,0 +1,92 @@
+# cython: annotation_typing=False, infer_types=True, boundscheck=False, wraparound=False
+# cython: initializedcheck=False, cdivision=True
+"""Opera: short flows cross the expander of the moment, and bulk flows wait for circuits."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vermilion.evaluate.fct.kernel.relaying import RotorLB
+from vermilion.evaluate.fct.parameters import Setup
+
+
+class Opera(RotorLB):
+    """The first matching of each slot is the one just set up, and is no part of the expander."""
+
+    def __init__(
+        self, setup: Setup, flows: NDArray[np.int64], distances: NDArray[np.int16]
+    ) -> None:
+        """`distances` is [slot, destination, ToR] -> hops in the expander, -1 with no path."""
+        fabric = setup.fabric
+        slot_bytes = fabric.link_bps * fabric.slot_ns // 8_000_000_000
+        circuit_bytes = fabric.cell_bytes + (fabric.switches - 1) * slot_bytes
+        super().__init__(setup, flows, circuit_bytes if setup.opera_bulk == "rotorlb" else 0)
+        self.slot_bytes = slot_bytes
+        self.distances = distances
+        pairs = fabric.tors**2
+        voq = np.asarray(self.voq)
+        self.voq = np.where((voq >= 0) & (flows[:, 3] < setup.opera_cutoff_bytes), voq + pairs, voq)
+        self.active = np.zeros(pairs, dtype=np.int64)
+        self.last_switch = np.zeros((fabric.tors, fabric.tors), dtype=np.int64)
+        self.path = np.zeros(fabric.tors, dtype=np.int64)
+
+    def _forward(self) -> None:
+        self._open_circuits(self.slot_bytes)
+        for tor in range(self.tors):
+            self.room[tor, 0] = self.cell_bytes
+        self._send_short()
+        self._balance()
+
+    def _send_short(self) -> None:
+        """Pairs take turns until each has sent all it holds, or finds every path full."""
+        pairs = self.tors * self.tors
+        count = 0
+        for pair in range(pairs):
+            if self.voqs.backlog[pairs + pair] > 0:
+                self.active[count] = pair
+                count += 1
+        place = self.slot * 7919  # a prime stride, so that no pair is always first
+        while count > 0:
+            place %= count
+            if self._take_turn(self.active[place]):
+                place += 1
+            else:
+                count -= 1
+                self.active[place] = self.active[count]
+
+    def _take_turn(self, pair: int) -> bool:
+        """Send one turn's bytes on a shortest path, and say whether the pair wants another."""
+        tor = pair // self.tors
+        destination = pair % self.tors
+        hops = int(self.distances[self.row, destination, tor])
+        if hops < 0:
+            return False
+        room = self._find_path(tor, destination, hops)
+        voq = self.tors * self.tors + pair
+        sent = self._send(voq, self.voqs.turn_bytes, room, self.link_rate, hops)
+        if sent == 0:
+            return False
+        while hops > 0:
+            self.room[tor, self.path[hops]] -= sent
+            tor = self.circuits[self.row, self.path[hops], tor]
+            hops -= 1
+        return bool(self.voqs.backlog[voq] > 0)
+
+    def _find_path(self, tor: int, destination: int, hops: int) -> int:
+        """Put the next shortest path that has room in `path`, and return that room or 0."""
+        if hops == 0:
+            return self.slot_bytes
+        switch = self.last_switch[tor, destination]
+        for _ in range(self.switches - 1):
+            switch = switch + 1 if switch + 1 < self.switches else 1
+            peer = self.circuits[self.row, switch, tor]
+            if (
+                self.room[tor, switch] > 0
+                and self.distances[self.row, destination, peer] == hops - 1
+            ):
+                room = self._find_path(peer, destination, hops - 1)
+                if room > 0:
+                    self.last_switch[tor, destination] = switch
+                    self.path[hops] = switch
+                    room = min(room, self.room[tor, switch])
+                    return room
+        return 0

@@ -1,0 +1,78 @@
+"""One system carrying one workload."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controlplane.errors import InputError, VermilionError
+from vermilion.evaluate.fct.kernel import network as kernel
+from vermilion.evaluate.fct.parameters import Setup
+from vermilion.evaluate.fct.systems import build_system
+from vermilion.evaluate.fct.workload import Workload
+
+COMPILED = not str(kernel.__file__).endswith(".py")
+_STRIDE_SLOTS = 64  # between looks at signals, and at whether all flows have finished
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    finish_ns: NDArray[np.float64]
+    """When each flow's last byte reached its host, or infinity."""
+    end_ns: int
+    injected_bytes: int
+    delivered_bytes: int
+    queued_bytes: int
+    hop_bytes: list[int]
+    """The bytes that reached their rack, by their number of ToR-to-ToR hops."""
+    downlink_utilization: float
+    uplink_utilization: float
+
+
+def simulate(
+    system: str, setup: Setup, workload: Workload, duration_ns: int | None, end_ns: int, seed: int
+) -> Outcome:
+    """Run until every flow has finished, but no later than the slot that holds `end_ns`.
+
+    Utilization is over the first `duration_ns`, or else over the whole run.
+    """
+    fabric, flows = setup.fabric, workload.flows
+    if flows[:, 3].sum(dtype=np.float64) >= 2.0**53:
+        raise InputError("The flows add up to more than the simulator's limit of 9 PB.")
+    network, controller = build_system(system, setup, workload, seed)
+    circuits, lasts = next(controller)
+
+    def advance(until_ns: int, *, stop_when_done: bool) -> None:
+        nonlocal circuits, lasts
+        last_slot = -(-until_ns // fabric.slot_ns)
+        while network.slot < last_slot and not (stop_when_done and network.finished == len(flows)):
+            while not lasts:
+                circuits, lasts = next(controller)
+            slots = min(lasts, last_slot - network.slot, _STRIDE_SLOTS)
+            network.run(circuits, slots)
+            lasts -= slots
+
+    advance(duration_ns or end_ns, stop_when_done=True)
+    finish_ns = np.asarray(network.finish_ns)
+    measured_ns = duration_ns or min(finish_ns.max(initial=1), end_ns)
+    measured_bits = 8e9 / (np.ceil(measured_ns / fabric.slot_ns) * fabric.slot_ns)
+    downlinks = network.delivered_bytes * measured_bits / (setup.hosts * setup.host_bps)
+    uplinks = network.circuit_bytes * measured_bits / (fabric.tors * fabric.tor_bps)
+    advance(end_ns, stop_when_done=True)
+
+    # Each of the three is counted on its own, so the check can fail.
+    injected = int(flows[: network.started, 3].sum())
+    backlogs = [stage.backlog for stage in (network.senders, network.voqs, network.receivers)]
+    queued = int(np.concatenate([*backlogs, network.relays.backlog]).sum())
+    if injected != network.delivered_bytes + queued:
+        raise VermilionError(f"The simulation of {system} did not conserve bytes; this is a bug.")
+    return Outcome(
+        finish_ns=finish_ns,
+        end_ns=int(network.slot) * fabric.slot_ns,
+        injected_bytes=injected,
+        delivered_bytes=int(network.delivered_bytes),
+        queued_bytes=queued,
+        hop_bytes=np.trim_zeros(np.asarray(network.hop_bytes), "b").tolist(),
+        downlink_utilization=float(downlinks),
+        uplink_utilization=float(uplinks),
+    )

@@ -1,0 +1,113 @@
+"""Each system as a way of forwarding, and a controller that says which circuits to run next."""
+
+from collections.abc import Iterator
+from itertools import repeat
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import linear_sum_assignment
+
+from controlplane.rows import dequantize, quantize
+from controlplane.schedulers import build_slots
+from node_agent.estimator import Estimator
+from vermilion.evaluate.fct.kernel.expander import Opera
+from vermilion.evaluate.fct.kernel.network import Network
+from vermilion.evaluate.fct.kernel.relaying import RotorLB, Valiant
+from vermilion.evaluate.fct.parameters import Setup
+from vermilion.evaluate.fct.topologies import Circuits, expander_distances, opera_cycle, rotor_cycle
+from vermilion.evaluate.fct.workload import Workload
+from vermilion.scheduling.compute import compute_schedule
+
+CLOSED_LOOP = "-closed-loop"
+SYSTEMS = (
+    "optimal",
+    "paper",
+    "greedy",
+    "rotornet",
+    "sirius",
+    "opera",
+    "optimal-closed-loop",
+    "paper-closed-loop",
+)
+SIRIUS_QUEUE_CELLS = 4
+
+Controller = Iterator[tuple[Circuits, int]]  # a cycle, and for how many slots to run it
+
+
+def build_system(
+    system: str, setup: Setup, workload: Workload, seed: int
+) -> tuple[Network, Controller]:
+    fabric, flows = setup.fabric, workload.flows
+    if system == "rotornet":
+        return RotorLB(setup, flows, fabric.cell_bytes), _forever(rotor_cycle(fabric))
+    if system == "sirius":
+        relay_bytes = SIRIUS_QUEUE_CELLS * fabric.cell_bytes
+        return Valiant(setup, flows, relay_bytes), _forever(rotor_cycle(fabric))
+    if system == "opera":
+        cycle = opera_cycle(fabric, seed)
+        return Opera(setup, flows, expander_distances(cycle)), _forever(cycle)
+    network = Network(setup, flows)
+    if system == "greedy":
+        return network, _greedy(network, setup)
+    if system.endswith(CLOSED_LOOP):
+        return network, _closed_loop(network, setup, system.removesuffix(CLOSED_LOOP))
+    schedule = compute_schedule(workload.average, fabric.switches, fabric.k, system)
+    return network, _forever(np.ascontiguousarray(schedule.slots, dtype=np.int16))
+
+
+def _forever(cycle: Circuits) -> Controller:
+    return repeat((cycle, 1 << 62))
+
+
+def _by_pair(counters: NDArray[np.int64], tors: int) -> NDArray[np.int64]:
+    return np.array(counters[: tors * tors]).reshape(tors, tors)
+
+
+def _closed_loop(network: Network, setup: Setup, algorithm: str) -> Controller:
+    """The agents' loop. What is counted as period p starts runs from p+1's round-robin phase on."""
+    fabric = setup.fabric
+    estimator = Estimator(fabric, setup.ewma_weight, with_backlog=setup.estimator == "backlog")
+    counted = np.zeros((fabric.tors, fabric.tors), dtype=np.int64)
+    active = pending = build_slots(counted, fabric, "rotor")
+    while True:
+        arrived = _by_pair(network.arrived, fabric.tors)
+        estimate = estimator.update(arrived - counted, _by_pair(network.voqs.backlog, fabric.tors))
+        counted = arrived
+        rows = dequantize(quantize(estimate, fabric, "round-up"), fabric, "round-up")
+        yield active, fabric.round_robin_slots
+        active, pending = pending, build_slots(rows, fabric, algorithm)
+        yield active, fabric.slots - fabric.round_robin_slots
+
+
+def _greedy(network: Network, setup: Setup) -> Controller:
+    """Matchings chosen from the VOQs as one interval starts run throughout the next."""
+    fabric = setup.fabric
+    slots = max(1, -(-setup.greedy_interval_ns // fabric.slot_ns))
+    matchings = rotor_cycle(fabric)[0]
+    idle = np.arange(fabric.tors)
+    while True:
+        backlog = _by_pair(network.voqs.backlog, fabric.tors)
+        yield np.where(matchings == idle, -1, matchings)[np.newaxis], slots
+        matchings = heaviest_matchings(backlog, matchings, float(slots * fabric.cell_bytes))
+
+
+def heaviest_matchings(
+    backlog: NDArray[np.int64], before: NDArray[np.int16], carried_bytes: float
+) -> NDArray[np.int16]:
+    """For each switch in turn, the maximum-weight matching of what the earlier ones leave queued.
+
+    Of matchings that weigh the same, it takes the one that moves the fewest circuits.
+    """
+    left = backlog.astype(np.float64)
+    sources = np.arange(len(left))
+    matchings = before.copy()
+    for matching in matchings:
+        waiting = np.count_nonzero(left)
+        if not waiting:
+            break
+        if np.count_nonzero(left[sources, matching]) < waiting:  # or else it serves them all
+            weights = left * (len(left) + 1)
+            weights[sources, matching] += matching != sources
+            matching[:] = linear_sum_assignment(weights, maximize=True)[1]
+        left[sources, matching] = np.maximum(left[sources, matching] - carried_bytes, 0)
+    return matchings

@@ -1,0 +1,100 @@
+"""The flows that a simulation carries, and the average demand that Vermilion is told of."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controlplane.errors import InputError
+from vermilion.evaluate.fct.parameters import Setup
+from vermilion.traffic import FlowSizes, poisson_flows
+from vermilion.traffic.draws import uniform
+from vermilion.traffic.options import MAX_FLOWS
+from vermilion.traffic.patterns import scaled
+
+MAX_SHIFTS = 10_000
+
+
+@dataclass(frozen=True, eq=False)
+class Workload:
+    flows: NDArray[np.int64]
+    """Rows of start_ns, source host, destination host and bytes, in order of start."""
+    average: NDArray[np.float64]
+    """[source ToR, destination ToR] over the whole run, in any unit."""
+
+
+@dataclass(frozen=True, eq=False)
+class PoissonTraffic:
+    """Flows between racks in proportion to `demand`, and between their hosts evenly."""
+
+    demand: NDArray[np.float64]
+    sizes: FlowSizes
+    duration_ns: int
+    shift_ns: int = 0
+    """How often the racks change places at random, if at all."""
+
+    def __post_init__(self) -> None:
+        if self.shift_ns and self.duration_ns > MAX_SHIFTS * self.shift_ns:
+            raise InputError(f"Traffic can shift {MAX_SHIFTS:,} times in a run; lengthen --shift.")
+
+    def check_count(self, setup: Setup, load: float) -> None:
+        """Refuse too many flows now, and not once the sweep's lighter loads have run."""
+        offered_bps = (
+            load * float(scaled(self.demand).sum()) * setup.hosts_per_rack * setup.host_bps
+        )
+        count = offered_bps * self.duration_ns / 8e9 / self.sizes.mean_bytes
+        if count > MAX_FLOWS:
+            raise InputError(
+                f"A load of {load:g} would be about {count:,.0f} flows, and the limit is "
+                f"{MAX_FLOWS:,}; lower the load or the duration."
+            )
+
+    def draw(self, setup: Setup, load: float, seed: int) -> Workload:
+        """`load` is the share of their links that the busiest rack's hosts offer or are offered."""
+        tors, per_rack = setup.fabric.tors, setup.hosts_per_rack
+        demand = scaled(self.demand)
+        mean_load = load * float(demand.sum()) / tors
+        flows = poisson_flows(
+            tors, per_rack, setup.host_bps, mean_load, self.duration_ns, self.sizes, seed
+        )
+        rng = np.random.Generator(np.random.PCG64(seed).jumped())  # apart from the flows' own draws
+        if np.count_nonzero(demand) == tors and (demand.max(axis=1) == 1).all():
+            # With one partner each the sources can stay, so rack pairs get `poisson_flows` as is.
+            sources = flows[:, 1] // per_rack
+            racks = np.column_stack([sources, demand.argmax(axis=1)[sources]])
+        else:
+            shares = np.cumsum(demand)
+            pairs = shares.searchsorted(uniform(rng, len(flows)) * shares[-1], side="right")
+            racks = np.column_stack(np.divmod(pairs, tors))
+        average = self._shift(racks, flows[:, 0], rng) if self.shift_ns else demand
+        flows[:, 1:3] = racks * per_rack + flows[:, 1:3] % per_rack
+        return Workload(flows, average)
+
+    def _shift(
+        self, racks: NDArray[np.int64], starts_ns: NDArray[np.int64], rng: np.random.Generator
+    ) -> NDArray[np.float64]:
+        """Move each interval's flows to other racks, in place, and return the average demand."""
+        demand = scaled(self.demand)
+        average = np.zeros_like(demand)
+        for from_ns in range(0, self.duration_ns, self.shift_ns):
+            to_ns = min(from_ns + self.shift_ns, self.duration_ns)
+            places = np.argsort(uniform(rng, len(demand)), kind="stable")
+            interval = slice(*starts_ns.searchsorted([from_ns, to_ns]))
+            racks[interval] = places[racks[interval]]
+            average[np.ix_(places, places)] += demand * (to_ns - from_ns)
+        return average
+
+
+def listed_workload(flows: NDArray[np.int64], setup: Setup) -> Workload:
+    """A flow list, whose average demand is its own bytes."""
+    if (last_host := int(flows[:, 1:3].max(initial=0))) >= setup.hosts:
+        raise InputError(
+            f"The flow list has host {last_host}, but {setup.fabric.tors} racks of "
+            f"{setup.hosts_per_rack} end at host {setup.hosts - 1}; raise N or --hosts-per-rack."
+        )
+    tors = setup.fabric.tors
+    sources, destinations = flows[:, 1:3].T // setup.hosts_per_rack
+    totals = np.bincount(sources * tors + destinations, flows[:, 3], tors * tors)
+    average = totals.astype(np.float64).reshape(tors, tors)
+    np.fill_diagonal(average, 0)
+    return Workload(flows, average)
