@@ -6,15 +6,18 @@ from typing import TYPE_CHECKING
 from controlplane.errors import InputError, VermilionError
 
 if TYPE_CHECKING:
+    from vermilion.api import connect, launch
     from vermilion.scheduling.compute import compute_schedule
     from vermilion.scheduling.schedule import Schedule
 
-__all__ = ["InputError", "Schedule", "VermilionError", "compute_schedule"]
+__all__ = ["InputError", "Schedule", "VermilionError", "compute_schedule", "connect", "launch"]
 
 # Loaded on first use, so that `vermilion --help` and the agents pay for none of it.
 _HOMES = {
     "Schedule": "vermilion.scheduling.schedule",
     "compute_schedule": "vermilion.scheduling.compute",
+    "connect": "vermilion.api",
+    "launch": "vermilion.api",
 }
 
 

@@ -100,9 +100,12 @@ class _Versioned(msgspec.Struct):
     format: int
 
 
+def state_folder() -> Path:
+    return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state", "vermilion")
+
+
 def _index() -> Path:
-    state = os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state"
-    return Path(state, "vermilion", "runs")
+    return state_folder() / "runs"
 
 
 def remember(folder: Path) -> None:

@@ -11,7 +11,8 @@ import psutil
 from controlplane.errors import InputError
 from controlplane.fabric import Fabric
 from controlplane.schedulers import COMPILED
-from vermilion.units import format_size
+from vermilion.runs import RunInfo
+from vermilion.units import format_size, format_time
 
 # CPU time for a period under load, fitted to scripts/benchmark_scale.py.
 _MESSAGE_NS = 110_000
@@ -52,13 +53,21 @@ def round_period(period_ns: float) -> int:
     return next(step * scale for step in (*_STEPS_MS, 1000) if step * scale >= period_ms) * 10**6
 
 
+def overload_advice(info: RunInfo) -> str:
+    period_ns = info.config.wall_period_ns
+    enough_ns = max(info.default_period_ns or 0, round_period(2 * period_ns))
+    return (
+        f"The machine did not keep up with a period of {format_time(period_ns)}, so these figures "
+        f"describe it more than the fabric. Try --period {enough_ns // 10**6}ms."
+    )
+
+
 def check_fit(fabric: Fabric) -> None:
     """Raise the soft limits that the cluster needs, or say which hard one is in the way."""
     agents = fabric.tors + fabric.switches
-    # A client holds two descriptors for each agent, and a ToR two for each switch.
-    raise_limit(resource.RLIMIT_NOFILE, 2 * agents + 64, "open files in one process", "ulimit -Hn")
+    allow_sockets(agents)
     if os.geteuid() != 0:
-        raise_limit(resource.RLIMIT_NPROC, 4 * agents + 64, "threads", "ulimit -Hu")
+        _raise_limit(resource.RLIMIT_NPROC, 4 * agents + 64, "threads", "ulimit -Hu")
     if (room := _free_threads()) < 4 * agents:
         raise InputError(
             f"{agents} agents need {4 * agents} threads and this container has room for {room}; "
@@ -74,7 +83,12 @@ def check_fit(fabric: Fabric) -> None:
         )
 
 
-def raise_limit(limit: int, needed: int, what: str, knob: str) -> None:
+def allow_sockets(agents: int) -> None:
+    # A client holds two descriptors for each agent, and a ToR two for each switch.
+    _raise_limit(resource.RLIMIT_NOFILE, 2 * agents + 64, "open files in one process", "ulimit -Hn")
+
+
+def _raise_limit(limit: int, needed: int, what: str, knob: str) -> None:
     soft, hard = resource.getrlimit(limit)
     if soft == resource.RLIM_INFINITY or soft >= needed:
         return

@@ -16,7 +16,7 @@ from controlplane.host import Host
 from controlplane.live.driver import Driver
 from controlplane.live.network import LocalNetwork
 from controlplane.live.sockets import Sockets
-from vermilion.cluster.protocol import Failed, Halt, Origin, Ready, hear, tell
+from vermilion.cluster.protocol import Failed, Order, Origin, Ready, hear, tell
 from vermilion.plan import RunPlan, kind_of
 from vermilion.runs import Run
 
@@ -75,10 +75,11 @@ async def _serve(name: str, plan: RunPlan, run: Run, lifeline: Connection, first
     driver = Driver(host, sockets, origin.monotonic_ns)
 
     def on_lifeline() -> None:
-        note = hear(lifeline)
-        asyncio.get_running_loop().remove_reader(lifeline.fileno())
-        period = note.period if isinstance(note, Halt) else driver.now() // config.wall_period_ns + 1
-        driver.command(Stop(period))
+        if isinstance(note := hear(lifeline), Order):
+            driver.command(note.command)
+        else:
+            asyncio.get_running_loop().remove_reader(lifeline.fileno())
+            driver.command(Stop(driver.now() // config.wall_period_ns + 1))
 
     asyncio.get_running_loop().add_reader(lifeline.fileno(), on_lifeline)
     await driver.run()

@@ -22,7 +22,7 @@ class Overseer(Protocol):
     network: Network
 
     def record(self, record: Record) -> Roster:
-        """Act on process faults, keep the rest for agents that restart, and say who is there."""
+        """Carry out the record's faults and traffic, and say who is there."""
         ...
 
     def halt(self) -> None:

@@ -4,7 +4,7 @@ import os
 import signal
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 
@@ -23,6 +23,7 @@ class Child:
     pid: int
     lifeline: Connection
     paused: bool = False
+    backlog: list[AnyNote] = field(default_factory=list)  # what it missed while paused
 
 
 class Processes:
@@ -52,9 +53,17 @@ class Processes:
             reason = note.reason if isinstance(note, Failed) else "it exited"
             raise VermilionError(f"{name} failed to start: {reason.rstrip('.')}.")
 
-    def tell_all(self, note: AnyNote) -> None:
-        for child in self.children.values():
+    def tell(self, name: str, note: AnyNote) -> None:
+        """A paused agent's pipe could fill up and block the supervisor, so its notes wait here."""
+        child = self.children[name]
+        if child.paused:
+            child.backlog.append(note)
+        else:
             tell(child.lifeline, note)
+
+    def tell_all(self, note: AnyNote) -> None:
+        for name in self.children:
+            self.tell(name, note)
 
     def signal(self, names: list[str], number: int) -> None:
         """Returns once the signal has taken hold. Only unreaped children are ever signalled."""
@@ -83,6 +92,8 @@ class Processes:
             elif os.WIFCONTINUED(status):
                 child.paused = False
                 self._changed(name, "running", "SIGCONT")
+                while child.backlog:
+                    tell(child.lifeline, child.backlog.pop(0))
             else:
                 self.children.pop(name).lifeline.close()
                 self._changed(name, "down", _cause(os.waitstatus_to_exitcode(status)))

@@ -4,6 +4,7 @@ from multiprocessing.connection import Connection
 
 import msgspec
 
+from controlplane.commands import Disturb, Offer, Stop
 from controlplane.faults import Fault
 from vermilion.plan import Offering, RunPlan
 
@@ -36,14 +37,20 @@ class Detach(Note):
 
 
 class Halt(Note):
-    period: int = 0
+    pass
 
 
 class Record(Note):
-    """Act on process faults, and keep the rest for agents that restart. Empty, it only asks."""
+    """Faults and traffic to carry out. Empty, it only asks for the roster."""
 
     faults: list[Fault] = []
     offerings: list[Offering] = []
+
+
+class Order(Note):
+    """A command that the supervisor passes to an agent."""
+
+    command: Offer | Disturb | Stop
 
 
 class Roster(Note):
@@ -53,7 +60,7 @@ class Roster(Note):
     faults: list[Fault]
 
 
-AnyNote = Launch | Ready | Failed | Origin | Detach | Halt | Record | Roster
+AnyNote = Launch | Ready | Failed | Origin | Detach | Halt | Record | Order | Roster
 _decode = msgspec.msgpack.Decoder(AnyNote).decode
 
 

@@ -17,6 +17,7 @@ from pathlib import Path
 
 from controlplane import schedulers
 from controlplane.clock import NEVER
+from controlplane.commands import Disturb, Stop
 from controlplane.computation import compute
 from controlplane.errors import VermilionError
 from controlplane.events import ProcessChanged
@@ -28,6 +29,7 @@ from controlplane.names import switch_names, tor_names
 from vermilion.cluster import protocol
 from vermilion.cluster.processes import Processes
 from vermilion.cluster.protocol import hear, tell
+from vermilion.plan import RunPlan
 from vermilion.runs import SUPERVISOR, Run, RunInfo
 
 _SIGNALS = {"kill": signal.SIGKILL, "pause": signal.SIGSTOP, "resume": signal.SIGCONT}
@@ -128,7 +130,12 @@ class Supervisor:
             client.close()
 
     def _record(self, record: protocol.Record) -> protocol.Roster | protocol.Failed:
+        self.processes.reap()
         if record.offerings:
+            fresh = RunPlan(self._plan.config, offerings=record.offerings)
+            for name in self.processes.children:
+                for offer in fresh.offers_to(name):
+                    self.processes.tell(name, protocol.Order(offer))
             # Only the offering in force, and those to come, matter to an agent that restarts.
             period = self._now() // self._period_ns
             past = [item.period for item in self._plan.offerings if item.period <= period]
@@ -138,11 +145,11 @@ class Supervisor:
             for fault in record.faults:
                 if fault.action not in PROCESS_ACTIONS:
                     self._plan.faults.append(fault)
+                    self.processes.tell_all(protocol.Order(Disturb([fault])))
                 elif not self._halted and self._now() < self._end_ns:
                     self._apply(fault)
         except VermilionError as error:
             return protocol.Failed(str(error))
-        self.processes.reap()
         children = self.processes.children
         return protocol.Roster(
             now_ns=self._now(),
@@ -157,7 +164,7 @@ class Supervisor:
             for name in fault.targets:
                 self._note(name, "running", "restarted")
                 self.processes.fork(name, first=False)
-                tell(self.processes.children[name].lifeline, self._origin)
+                self.processes.tell(name, self._origin)
 
     def _halt(self) -> None:
         """End on a period's edge that is far enough off for every agent to hear of it."""
@@ -165,7 +172,7 @@ class Supervisor:
         if period * self._period_ns < self._end_ns:
             self._end_ns, self._agenda = period * self._period_ns, []
             self._halted = True
-            self.processes.tell_all(protocol.Halt(period))
+            self.processes.tell_all(protocol.Order(Stop(period)))
 
     def _note(self, name: str, state: str, cause: str) -> None:
         if self._log:

@@ -1,0 +1,54 @@
+"""The commands that talk to a running cluster."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from vermilion.cli.options import Json, RunDir
+from vermilion.cli.printing import end_with_report, print_json
+
+
+def register(app: typer.Typer) -> None:
+    for command in (repl, status, stop):
+        app.command()(command)
+
+
+def repl(
+    tor: Annotated[str, typer.Argument(metavar="[TOR]", help="The ToR that `tor` is.")] = "0",
+    code: Annotated[
+        str | None, typer.Option("-c", metavar="CODE", help="Run this code and exit.")
+    ] = None,
+    run_dir: RunDir = None,
+) -> None:
+    """Open the REPL on a running cluster. Piped input is run as code."""
+    from vermilion.api import connect
+    from vermilion.repl import interact, run_code
+
+    with connect(run_dir) as cluster:
+        if code is None and sys.stdin.isatty():
+            interact(cluster, tor, "leaves it running")
+        else:
+            run_code(cluster, tor, sys.stdin.read() if code is None else code)
+
+
+def status(run_dir: RunDir = None, as_json: Json = False) -> None:
+    """Show a running cluster's epoch, agreement and update latency."""
+    from vermilion.api import connect
+
+    with connect(run_dir) as cluster:
+        now = cluster.status()
+    if as_json:
+        print_json(now)
+    else:
+        print(f"{now!r}\nFolder     {now.run_dir}")
+
+
+def stop(run_dir: RunDir = None, as_json: Json = False) -> None:
+    """Stop a running cluster cleanly, and print its report."""
+    from vermilion.cluster.overseer import find_overseer
+    from vermilion.report.summary import analyse
+
+    overseer = find_overseer(run_dir)
+    overseer.halt()
+    end_with_report(analyse(overseer.run).report, as_json)

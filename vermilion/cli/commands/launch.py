@@ -1,0 +1,77 @@
+import signal
+import sys
+from contextlib import suppress
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from vermilion.cli.options import ConfigFile, Json
+from vermilion.cli.printing import end_with_report, print_json
+from vermilion.cli.run_options import NewRunDir, Tors, takes_settings
+
+if TYPE_CHECKING:
+    from vermilion.cluster.launcher import Launcher
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(launch)
+
+
+@takes_settings
+def launch(
+    tors: Tors = None,
+    detach: Annotated[
+        bool, typer.Option("--detach", help="Return once the first epoch is active.")
+    ] = False,
+    config: ConfigFile = None,
+    run_dir: NewRunDir = None,
+    as_json: Json = False,
+    **flags: Any,
+) -> None:
+    """Start N ToR agents and the switch agents.
+
+    On a terminal this opens the REPL, and leaving it stops the cluster. With --periods, --duration
+    or no terminal, it runs until then or until a signal, and prints the report.
+    """
+    from vermilion.api import attach_once_active, notify
+    from vermilion.cluster.launcher import Launcher
+    from vermilion.report.summary import analyse
+    from vermilion.settings import load_settings
+
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's `&` would ignore it
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    launcher = Launcher(load_settings(config, tors=tors, **flags), run_dir, notify)
+    try:
+        if detach:
+            status = attach_once_active(launcher).status()
+            launcher.detach()
+            if as_json:
+                print_json(status)
+            else:
+                print(f"{status!r}\nFolder     {status.run_dir}\n`vermilion stop` ends it.")
+            return
+        with suppress(KeyboardInterrupt, SystemExit):
+            _run(launcher, as_json)
+    except BaseException:
+        launcher.stop()
+        raise
+    launcher.stop()
+    end_with_report(analyse(launcher.run).report, as_json)
+
+
+def _run(launcher: "Launcher", as_json: bool) -> None:
+    from vermilion.api import attach_once_active
+    from vermilion.units import format_time
+
+    config = launcher.run.info.config
+    if sys.stdin.isatty() and sys.stdout.isatty() and not (as_json or config.periods):
+        from vermilion.repl import interact
+
+        # The prompt takes KeyboardInterrupt for Ctrl-C, and carries on.
+        signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+        interact(attach_once_active(launcher), 0, "stops the cluster")
+        return
+    period = format_time(config.wall_period_ns)
+    until = f"for {config.periods:,} periods" if config.periods else "until Ctrl-C, in periods"
+    print(f"Running {until} of {period}; logs in {launcher.run.folder}", file=sys.stderr)
+    launcher.wait()

@@ -1,0 +1,77 @@
+import sys
+from collections import deque
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from controlplane.errors import InputError, unknown
+from vermilion.cli.options import Json, RunDir
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(logs)
+
+
+def logs(
+    folder: Annotated[Path | None, typer.Argument(metavar="[RUN_DIR]")] = None,
+    agent: Annotated[
+        list[str] | None,
+        Option("--agent", metavar="NAME", help="Such as tor-3 or switch-0..3. May be repeated."),
+    ] = None,
+    event: Annotated[
+        list[str] | None,
+        Option("--event", metavar="NAME", help="Such as schedule_activated. May be repeated."),
+    ] = None,
+    epoch: Annotated[int | None, Option("--epoch", metavar="E", help="Only this epoch.")] = None,
+    follow: Annotated[bool, Option("--follow", "-f", help="Go on until the run ends.")] = False,
+    last: Annotated[
+        int | None, Option("--last", metavar="N", min=0, help="Only the last N lines.")
+    ] = None,
+    run_dir: RunDir = None,
+    as_json: Json = False,
+) -> None:
+    """Print the agents' logs, merged in time order.
+
+    A terminal gets them in short form, and a pipe gets JSON lines. --json prints one array.
+    """
+    from controlplane.events import EVENTS
+    from controlplane.names import agent_names
+    from vermilion.cluster.overseer import overseer_of
+    from vermilion.display import printable
+    from vermilion.report.merge import Wanted, merged_lines, readable
+    from vermilion.runs import SUPERVISOR, open_run
+    from vermilion.scenario import parse_agents
+
+    if follow and last is not None:
+        raise InputError("--last needs an end to count from, so it does not go with --follow.")
+    run = open_run(folder or run_dir)
+    fabric = run.info.config.fabric
+    names = [SUPERVISOR, *agent_names(fabric)]
+    if asked := _split(agent):
+        others = [name for name in asked if name != SUPERVISOR]
+        names = [SUPERVISOR] * (SUPERVISOR in asked) + [*(others and parse_agents(others, fabric))]
+    for name in _split(event):
+        if name not in EVENTS:
+            raise unknown("event", name, EVENTS)
+    wanted = Wanted(names, set(_split(event)), epoch)
+    lines: Iterable[bytes] = merged_lines(run, wanted, lambda: follow and bool(overseer_of(run)))
+    if last is not None:
+        lines = deque(lines, maxlen=last)
+    short, count = sys.stdout.isatty() and not as_json, 0
+    with suppress(KeyboardInterrupt):
+        for count, line in enumerate(lines, start=1):
+            text = printable(readable(line)) if short else line.decode(errors="replace")
+            if as_json:
+                print("[" if count == 1 else ",", text, sep="\n", end="", flush=follow)
+            else:
+                print(text, flush=follow)
+    if as_json:
+        print("\n]" if count else "[]")
+
+
+def _split(values: list[str] | None) -> list[str]:
+    return [part.strip() for value in values or [] for part in value.split(",")]

@@ -1,0 +1,28 @@
+"""Printing a command's result, as words or as JSON."""
+
+import sys
+from typing import TYPE_CHECKING
+
+import typer
+
+if TYPE_CHECKING:
+    from vermilion.report.summary import Report
+
+
+def print_json(document: object) -> None:
+    import msgspec
+
+    print(msgspec.json.format(msgspec.json.encode(document)).decode())
+
+
+def end_with_report(report: "Report", as_json: bool) -> None:
+    from vermilion.report.text import render_report
+
+    if as_json:
+        print_json(report)
+        for warning in report.warnings:
+            print(f"warning: {warning}", file=sys.stderr)
+    else:
+        print(render_report(report))
+    if report.exit_status:
+        raise typer.Exit(report.exit_status)

@@ -1,0 +1,60 @@
+"""One client's connection to a running cluster: who is there, what time it is, and asking."""
+
+import time
+from collections.abc import Iterable
+
+from controlplane.commands import AnyAnswer, AnyCommand, GetStatus, Refused, Status
+from controlplane.errors import InputError, VermilionError
+from controlplane.names import agent_names
+from vermilion.cluster.capacity import allow_sockets
+from vermilion.cluster.line import Line
+from vermilion.cluster.overseer import Overseer
+from vermilion.cluster.protocol import Record, Roster
+
+
+class Attachment:
+    def __init__(self, overseer: Overseer) -> None:
+        self.overseer = overseer
+        self.run = overseer.run
+        self.config = overseer.run.info.config
+        self.names = agent_names(self.config.fabric)
+        allow_sockets(len(self.names))
+        self._line = Line(overseer.network, len(self.names))
+        self._patience_s = 5 + self.config.wall_period_ns / 1e9
+
+    def roster(self) -> Roster:
+        return self.overseer.record(Record())
+
+    def awake(self, roster: Roster) -> list[str]:
+        return [name for name in self.names if name in roster.pids and name not in roster.paused]
+
+    def ask_one(self, name: str, command: AnyCommand) -> AnyAnswer:
+        roster = self.roster()
+        if name not in roster.pids:
+            raise VermilionError(f"{name} is down; cluster.restart({name!r}) starts it again.")
+        if name in roster.paused:
+            raise VermilionError(f"{name} is paused; cluster.resume({name!r}) wakes it.")
+        if (answer := self._line.ask({name: command}, self._patience_s).get(name)) is None:
+            self.roster()  # which says so if the cluster has stopped
+            raise VermilionError(f"{name} did not answer within {self._patience_s:.0f} s.")
+        if isinstance(answer, Refused):
+            raise InputError(answer.reason)
+        return answer
+
+    def statuses(self, names: Iterable[str]) -> dict[str, Status]:
+        answers = self._line.ask(dict.fromkeys(names, GetStatus()), self._patience_s / 2)
+        return {name: answer for name, answer in answers.items() if isinstance(answer, Status)}
+
+    def next_period(self, lead_ns: int = 0) -> int:
+        """The first period whose start leaves time to tell every agent."""
+        period_ns = self.config.wall_period_ns
+        lead_ns += 20_000_000 + 500_000 * len(self.names)
+        return max(0, (self.roster().now_ns + lead_ns) // period_ns + 1)
+
+    def sleep_until(self, time_ns: int) -> None:
+        """Raises if the cluster stops first."""
+        while (left_ns := time_ns - self.roster().now_ns) > 0:
+            time.sleep(min(left_ns / 1e9, 0.5))
+
+    def close(self) -> None:
+        self._line.close()

@@ -1,0 +1,210 @@
+"""`cluster` in the REPL, and what `vermilion.launch` and `vermilion.connect` return."""
+
+import math
+import time
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Self
+
+import msgspec
+
+from controlplane.errors import InputError
+from controlplane.faults import PROCESS_ACTIONS, Fault
+from controlplane.names import switch_names
+from vermilion.cluster.attachment import Attachment
+from vermilion.cluster.launcher import Launcher
+from vermilion.cluster.overseer import Overseer, StoppedError
+from vermilion.cluster.protocol import Record
+from vermilion.cluster.status import ClusterStatus, summarise
+from vermilion.cluster.tor import TorHandle, tor_index
+from vermilion.report.summary import analyse, few
+from vermilion.scenario import offering_of, parse_fault
+from vermilion.settings import load_settings
+from vermilion.units import parse_share
+
+Agents = str | Iterable[str]
+Time = str | int
+FIRST_EPOCH_PERIODS = 30
+
+
+class Cluster:
+    """A running cluster. Each call returns once it has taken effect.
+
+    Agents are named like "tor-3", "switch-1" or "tor-0..14", alone or in a list.
+    """
+
+    def __init__(
+        self, overseer: Overseer, notify: Callable[[str], None], launcher: Launcher | None = None
+    ) -> None:
+        self._attached = Attachment(overseer)
+        self._config = overseer.run.info.config
+        self._notify = notify
+        self._launcher = launcher
+        self.run_dir: Path = overseer.run.folder
+
+    def __repr__(self) -> str:
+        fabric = self._config.fabric
+        return f"<cluster of {fabric.tors} ToRs and {fabric.switches} switches in {self.run_dir}>"
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._launcher:
+            self._launcher.stop()
+        self._attached.close()
+
+    def tor(self, index: int | str) -> TorHandle:
+        """The handle of one ToR."""
+        return TorHandle(self._attached, tor_index(index, self._config.fabric), self._notify)
+
+    def status(self) -> ClusterStatus:
+        """The epoch, its digest, who agrees, update latency, and who is down."""
+        roster = self._attached.roster()
+        answers = self._attached.statuses(self._attached.awake(roster))
+        return summarise(self._attached.run, roster, answers)
+
+    def wait(self, periods: float = 1) -> None:
+        """Let that many periods pass, or fewer if the run reaches its planned end."""
+        period_ns = self._config.wall_period_ns
+        span_ns = round(parse_share(periods, "number of periods", 1e9) * period_ns)
+        until_ns = self._attached.roster().now_ns + span_ns
+        try:
+            self._attached.sleep_until(until_ns)
+        except StoppedError:
+            if self._config.periods is None:
+                raise
+
+    def inject(self, traffic: Any, load: float | str | None = None, **options: Any) -> None:
+        """Replace all traffic with a pattern, a file or a matrix; "none" ends it.
+
+        The options are window, hold, hosts_per_rack, input_format and seed.
+        """
+        if traffic is None:
+            traffic = "none"
+        if extra := options.keys() - {"window", "hold", "hosts_per_rack", "input_format", "seed"}:
+            raise InputError(f"cluster.inject takes no {', '.join(sorted(extra))}; see its help.")
+        settings = load_settings(traffic=traffic, load=load, **{"seed": self._config.seed} | options)
+        offering, notices = offering_of(settings, self._config, self._attached.next_period())
+        for notice in notices:
+            self._notify(notice)
+        period = self._attached.next_period(50 * (len(offering.flows) + len(offering.rates_bps)))
+        offering = msgspec.structs.replace(offering, period=period)
+        self._attached.overseer.record(Record(offerings=[offering]))
+        self._await_start_of(period)
+
+    def kill(self, target: Agents) -> None:
+        """SIGKILL agents."""
+        self._fault("kill", target=target)
+
+    def restart(self, target: Agents) -> None:
+        """Start agents afresh, with no saved state. Any that still run are killed first."""
+        self._fault("restart", target=target)
+
+    def pause(self, target: Agents) -> None:
+        """SIGSTOP agents."""
+        self._fault("pause", target=target)
+
+    def resume(self, target: Agents) -> None:
+        """SIGCONT agents."""
+        self._fault("resume", target=target)
+
+    def loss(
+        self,
+        rate: float | str,
+        target: Agents | None = None,
+        peer: Agents | None = None,
+        *,
+        one_way: bool = False,
+    ) -> None:
+        """Lose that share of messages and forwarded rows: all, the target's, or one link's."""
+        self._fault("loss", rate=rate, target=target, peer=peer, one_way=one_way)
+
+    def duplicate(
+        self,
+        rate: float | str,
+        target: Agents | None = None,
+        peer: Agents | None = None,
+        *,
+        one_way: bool = False,
+    ) -> None:
+        """Send that share of messages twice."""
+        self._fault("duplicate", rate=rate, target=target, peer=peer, one_way=one_way)
+
+    def delay(
+        self,
+        time: Time,
+        target: Agents | None = None,
+        peer: Agents | None = None,
+        *,
+        jitter: Time = 0,
+        one_way: bool = False,
+    ) -> None:
+        """Hold each message for `time` plus up to `jitter`, in wall time such as "5ms"."""
+        self._fault("delay", time=time, jitter=jitter, target=target, peer=peer, one_way=one_way)
+
+    def skew(self, target: Agents, time: Time) -> None:
+        """Set agents' clocks ahead by a wall time such as "5ms", or behind by "-5ms"."""
+        self._fault("skew", target=target, time=time)
+
+    def partition(
+        self, target: Agents, peer: Agents | None = None, *, one_way: bool = False
+    ) -> None:
+        """Cut the links between the target and the peer, which is by default everyone else."""
+        self._fault("partition", target=target, peer=peer, one_way=one_way)
+
+    def heal(self, target: Agents | None = None, peer: Agents | None = None) -> None:
+        """End partitions, loss, delay, duplication and skew: all, or the target's."""
+        self._fault("heal", target=target, peer=peer)
+
+    def report(self) -> dict[str, Any]:
+        """What `vermilion report --json` prints. It works after the cluster has stopped too."""
+        report: dict[str, Any] = msgspec.to_builtins(analyse(self._attached.run).report)
+        return report
+
+    def stop(self) -> None:
+        """Stop every agent cleanly."""
+        self._attached.overseer.halt()
+        if self._launcher:
+            self._launcher.stop()
+
+    def _fault(self, action: str, **given: Any) -> None:
+        event = {key: value for key, value in given.items() if value is not None}
+        fault = parse_fault({"action": action, **event}, self._config, 0, time.time_ns())
+        if action in (*PROCESS_ACTIONS, "skew", "partition") and not fault.targets:
+            raise InputError(f"cluster.{action} needs an agent, such as 'tor-3' or 'switch-1'.")
+        if action in PROCESS_ACTIONS:
+            self._signal(fault)
+            return
+        period = self._attached.next_period()
+        self._attached.overseer.record(Record([msgspec.structs.replace(fault, period=period)]))
+        self._await_start_of(period)
+
+    def _signal(self, fault: Fault) -> None:
+        roster = self._attached.overseer.record(Record([fault]))
+        if fault.action in ("pause", "resume"):
+            if down := [name for name in fault.targets if name not in roster.pids]:
+                self._notify(f"Down, and so left as it is: {few(down)}.")
+        elif fault.action == "restart":
+            self._attached.statuses(fault.targets)
+
+    def _await_start_of(self, period: int) -> None:
+        period_ns = self._config.wall_period_ns
+        with suppress(StoppedError):
+            self._attached.sleep_until(period * period_ns + period_ns // 5)
+
+    def _await_first_epoch(self) -> None:
+        config, switches = self._config, switch_names(self._config.fabric)
+        last = FIRST_EPOCH_PERIODS + 2 * math.ceil(config.compute_delay_periods)
+        period_ns, began = config.wall_period_ns, time.monotonic()
+        with suppress(StoppedError):
+            period = 1
+            while period < last or time.monotonic() < began + 2:
+                self._attached.sleep_until(period * period_ns + period_ns * 6 // 10)
+                roster = self._attached.roster()
+                awake = [name for name in self._attached.awake(roster) if name in switches]
+                if any(a.epoch is not None for a in self._attached.statuses(awake).values()):
+                    return
+                period = max(period + 1, roster.now_ns // period_ns)
+            self._notify(f"No epoch has committed in {period} periods; see cluster.status().")

@@ -1,0 +1,159 @@
+"""A cluster's state now, from its agents' own answers."""
+
+from collections import Counter
+from statistics import median
+
+import msgspec
+
+from controlplane.clock import SlotClock
+from controlplane.commands import Status
+from controlplane.config import Config
+from controlplane.faults import LINK_ACTIONS
+from controlplane.names import agent_names, is_tor
+from vermilion.cluster.capacity import overload_advice
+from vermilion.cluster.protocol import Roster
+from vermilion.report.summary import few
+from vermilion.report.text import table
+from vermilion.runs import Run
+from vermilion.units import format_size, format_time
+
+_LAG_PERIODS = 2
+
+
+class ClusterStatus(msgspec.Struct, kw_only=True):
+    """Its fields are the keys of `vermilion status --json`."""
+
+    run_dir: str
+    tors: int
+    switches: int
+    period: int
+    period_ms: float
+    epoch: int | None  # the newest that a switch runs; None on the plain rotor
+    digest: str | None
+    agreeing: int  # ToRs that computed that digest for that epoch
+    switches_on_epoch: int
+    update_latency_ms: float | None  # the median of recent updates
+    update_latency_periods: float | None
+    down: list[str]
+    paused: list[str]
+    lagging: list[str]  # silent, behind the clock, or a switch on an older epoch
+    outvoted: list[str]
+    bytes: dict[str, int]  # of the agents that answered, in their present lives
+    faults: list[str]  # on links and clocks, since the last full heal
+    pids: dict[str, int]
+    warnings: list[str]
+
+    def __repr__(self) -> str:
+        period = format_time(self.period_ms * 1e6)
+        rows = [("Period", f"{self.period:,}, each {period} of wall time")]
+        if self.epoch is None:
+            rows.append(("Epoch", "none: the switches run the plain rotor"))
+        else:
+            on = f"{self.switches_on_epoch} of {self.switches} switches"
+            rows.append(("Epoch", f"{self.epoch:,}, digest {self.digest}, on {on}"))
+            rows.append(("Agreement", f"{self.agreeing} of {self.tors} agree"))
+        if self.update_latency_ms is not None:
+            latency = format_time(self.update_latency_ms * 1e6)
+            rows.append(("Updates", f"latency {latency}, {self.update_latency_periods:.2f} periods"))
+        sizes = (f"{format_size(size)} {what}" for what, size in self.bytes.items())
+        rows.append(("Bytes", ", ".join(sizes)))
+        for label in ("down", "paused", "lagging", "outvoted"):
+            if names := getattr(self, label):
+                rows.append((label.title(), ", ".join(names) if len(names) <= 20 else few(names)))
+        rows += [("Fault", fault) for fault in self.faults[-5:]]
+        return table(rows + [("Warning", warning) for warning in self.warnings])
+
+
+def summarise(run: Run, roster: Roster, answers: dict[str, Status]) -> ClusterStatus:
+    config = run.info.config
+    period, period_ms = roster.now_ns // config.wall_period_ns, config.wall_period_ns / 1e6
+    tors = {name: answer for name, answer in answers.items() if is_tor(name)}
+    switches = {name: answer for name, answer in answers.items() if not is_tor(name)}
+    # Answers come a moment apart, so switches may be caught on either side of a change.
+    running = Counter((a.epoch, a.digest) for a in switches.values() if a.epoch is not None)
+    epoch, digest = max(running, default=(None, None))
+    if epoch is not None and _caught_changing(config, roster, running, epoch):
+        epoch, digest = min(key for key in running if key[0] >= epoch - 1)
+    on_epoch = [
+        name
+        for name, answer in switches.items()
+        if answer.epoch is not None and epoch is not None and answer.epoch >= epoch
+    ]
+    computed = {
+        name: item.digest for name, a in tors.items() for item in a.computed if item.epoch == epoch
+    }
+    latencies = [item.latency_ms for a in switches.values() for item in a.activated.values()]
+    latency_ms = median(latencies) if latencies else None
+    names = agent_names(config.fabric)
+    awake = [name for name in names if name in roster.pids and name not in roster.paused]
+    return ClusterStatus(
+        run_dir=str(run.folder),
+        tors=config.fabric.tors,
+        switches=config.fabric.switches,
+        period=max(0, period),
+        period_ms=period_ms,
+        epoch=epoch,
+        digest=digest,
+        agreeing=sum(theirs == digest for theirs in computed.values()),
+        switches_on_epoch=len(on_epoch),
+        update_latency_ms=latency_ms and round(latency_ms, 3),
+        update_latency_periods=latency_ms and round(latency_ms / period_ms, 3),
+        down=[name for name in names if name not in roster.pids],
+        paused=roster.paused,
+        lagging=[
+            name
+            for name in awake
+            if name not in answers
+            or answers[name].period <= period - _LAG_PERIODS
+            or (name in switches and epoch is not None and name not in on_epoch)
+        ],
+        outvoted=[name for name in names if computed.get(name, digest) != digest],
+        bytes=_bytes(answers),
+        faults=_faults_in_force(roster, config),
+        pids=roster.pids,
+        warnings=_overload(run, answers),
+    )
+
+
+def _caught_changing(
+    config: Config, roster: Roster, running: Counter[tuple[int, str | None]], newest: int
+) -> bool:
+    """Whether the newest epoch's boundary may have passed while the switches were being asked."""
+    asked_ns = roster.now_ns - config.wall_period_ns // 5
+    return len(running) > 1 and asked_ns < SlotClock(config).boundary_of(newest + 1)
+
+
+def _bytes(answers: dict[str, Status]) -> dict[str, int]:
+    ledgers = [answer.ledger for answer in answers.values()]
+    return {
+        "injected": sum(ledger.injected for ledger in ledgers),
+        "delivered": sum(ledger.delivered for ledger in ledgers),
+        "queued": sum(ledger.queued for ledger in ledgers),
+        "lost": sum(sum(ledger.lost.values()) + ledger.misdelivered for ledger in ledgers),
+        "misdelivered": sum(ledger.misdelivered for ledger in ledgers),
+    }
+
+
+def _faults_in_force(roster: Roster, config: Config) -> list[str]:
+    described: list[str] = []
+    for fault in sorted(roster.faults, key=lambda fault: (fault.period, fault.serial)):
+        if fault.at_ns(config.wall_period_ns) > roster.now_ns:
+            break
+        if fault.action == "heal" and not fault.targets:
+            described.clear()
+        elif fault.action in LINK_ACTIONS:
+            described.append(f"from period {fault.period:g}: {fault.describe()}")
+    return described
+
+
+def _overload(run: Run, answers: dict[str, Status]) -> list[str]:
+    config = run.info.config
+    ticks = SlotClock(config).ticks
+    # The median agent, so that one that was frozen does not condemn the machine.
+    shares = [
+        answer.ledger.late_steps / (ticks * max(10, answer.period - answer.ledger.first_period))
+        for answer in answers.values()
+    ]
+    if not shares or median(shares) < 0.1:
+        return []
+    return [overload_advice(run.info)]

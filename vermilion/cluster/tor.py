@@ -1,0 +1,117 @@
+"""`tor` in the REPL: one ToR's traffic, queues and view of the fabric."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controlplane import commands
+from controlplane.commands import FlowStarted, GetView, View
+from controlplane.computation import plain_rotor
+from controlplane.errors import InputError, VermilionError
+from controlplane.fabric import Fabric
+from controlplane.names import is_tor, tor_name
+from vermilion.cluster.attachment import Attachment
+from vermilion.display.arrays import Readout, readout
+from vermilion.scheduling.schedule import Schedule
+from vermilion.settings import whole
+from vermilion.units import format_rate, format_size, parse_rate, parse_size
+
+
+def tor_index(value: object, fabric: Fabric) -> int:
+    """From 3 or "tor-3"."""
+    try:
+        number = value.strip().removeprefix("tor-") if isinstance(value, str) else value
+        return whole(number, most=fabric.tors - 1)
+    except InputError:
+        raise InputError(f"There is no ToR {value!r}; they run from 0 to {fabric.tors - 1}.") from None
+
+
+class TorHandle:
+    """One ToR. Rates are on the fabric's clock."""
+
+    def __init__(self, attached: Attachment, index: int, notify: Callable[[str], None]) -> None:
+        self._attached = attached
+        self._fabric = attached.config.fabric
+        self._notify = notify
+        self.index = index
+
+    def __repr__(self) -> str:
+        return f"<{tor_name(self.index)}: inject, clear, voq, estimate, matrix, schedule>"
+
+    def inject(
+        self, dst: int | str, rate: str | float | None = None, size: str | int | None = None
+    ) -> None:
+        """Set the steady `rate` to a destination, such as "200Gbps", or start a flow of `size`."""
+        to = tor_index(dst, self._fabric)
+        if (rate is None) == (size is None):
+            raise InputError('Give either a rate, such as rate="40Gbps", or size="10MB".')
+        if size is None:
+            self._ask(commands.SetRate(to, parse_rate(rate)))
+            return
+        answer = self._ask(commands.StartFlow(to, parse_size(size)))
+        if isinstance(answer, FlowStarted) and not answer.fits:
+            self._notify(
+                f"The flow does not fit the queue of {format_size(self._attached.config.queue_bytes)}"
+                ", so it counts as lost; launch with a larger --queue-size."
+            )
+
+    def clear(self, dst: int | str | None = None) -> None:
+        """End this ToR's traffic to one destination or to all. What is queued still drains."""
+        self._ask(commands.ClearTraffic(None if dst is None else tor_index(dst, self._fabric)))
+
+    def voq(self) -> Readout:
+        """The bytes queued for each destination."""
+        queued = np.array(self._view().queued_bytes)
+        return readout(queued, f"Queued at ToR {self.index}", format_size)
+
+    def estimate(self) -> Readout:
+        """The smoothed demand to each destination, in bits a second."""
+        rates = self._bps(np.array(self._view().estimate_bytes))
+        return readout(rates, f"ToR {self.index}'s estimate (fabric clock)", format_rate)
+
+    def matrix(self) -> Readout:
+        """The demand that this ToR last gathered, [source, destination], in bits a second."""
+        view = self._view()
+        if view.gathered is None:
+            raise VermilionError(f"ToR {self.index} has not finished an AllGather yet.")
+        title = f"Demand gathered by ToR {self.index} for epoch {view.gathered_epoch} (fabric clock)"
+        return readout(self._bps(self._square(view.gathered)), title, format_rate)
+
+    def schedule(self) -> Schedule:
+        """The schedule that the switches now run, as far as this ToR has been told."""
+        fabric, view = self._fabric, self._view()
+        if view.epoch is None:
+            demand = np.zeros((fabric.tors, fabric.tors), dtype=np.int64)
+            demand = demand if view.gathered is None else self._square(view.gathered)
+            return Schedule(plain_rotor(fabric), self._bps(demand), fabric, "rotor")
+        # An outvoted ToR knows only its own circuits, so the whole comes from one that won.
+        active = view.active
+        others = [name for name in self._attached.awake(self._attached.roster()) if is_tor(name)]
+        while active is None and others:
+            active = self._view(others.pop()).active
+        if active is None:
+            raise VermilionError(f"No running ToR holds epoch {view.epoch}; try again shortly.")
+        shape = (fabric.slots, fabric.switches, fabric.tors)
+        return Schedule(
+            np.frombuffer(active.slots, np.int16).reshape(shape),
+            self._bps(self._square(active.demand)),
+            fabric,
+            self._attached.config.algorithm,
+            active.epoch,
+            active.dead_switches,
+        )
+
+    def _ask(self, command: commands.AnyCommand) -> commands.AnyAnswer:
+        return self._attached.ask_one(tor_name(self.index), command)
+
+    def _view(self, name: str | None = None) -> View:
+        view = self._attached.ask_one(name or tor_name(self.index), GetView())
+        assert isinstance(view, View)
+        return view
+
+    def _square(self, data: bytes) -> NDArray[np.int64]:
+        return np.frombuffer(data, np.int64).reshape(self._fabric.tors, -1)
+
+    def _bps(self, bytes_a_period: NDArray[np.int64]) -> NDArray[np.float64]:
+        return bytes_a_period * (8e9 / self._fabric.period_ns)

@@ -1,0 +1,55 @@
+"""Arrays that print as a table or a heat map, and are otherwise plain numpy arrays."""
+
+import shutil
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vermilion.display.heatmap import heatmap
+
+_BAR = 40
+
+
+class Readout(np.ndarray[Any, Any]):
+    """Anything derived from one, such as a slice or a sum, prints as numpy's own."""
+
+    _title: str | None = None
+    _describe: Callable[[float], str]
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        return array[()] if return_scalar else array
+
+    def __repr__(self) -> str:
+        plain = np.asarray(self)
+        if self._title is None:
+            return repr(plain)
+        if plain.ndim == 2:
+            return heatmap(plain, title=self._title, describe=self._describe, colour=False)
+        return _bars(plain, self._title, self._describe)
+
+    def __str__(self) -> str:
+        return str(np.asarray(self)) if self._title is None else repr(self)
+
+
+def readout(values: NDArray[Any], title: str, describe: Callable[[float], str]) -> Readout:
+    result = values.view(Readout)
+    result._title, result._describe = title, describe
+    return result
+
+
+def _bars(values: NDArray[Any], title: str, describe: Callable[[float], str]) -> str:
+    busy = np.flatnonzero(values)
+    if not busy.size:
+        return f"{title}: nothing, for any destination"
+    terminal = shutil.get_terminal_size()
+    shown = np.sort(busy[np.argsort(-values[busy], kind="stable")][: max(3, terminal.lines - 5)])
+    width = max(1, min(_BAR, terminal.columns - 20))
+    lines = [f"{title}: {describe(values.sum(dtype=float))} in all", " dst"]
+    for dst in shown:
+        bar = "#" * max(1, round(width * (values[dst] / values.max())))
+        lines.append(f"{dst:>4} {describe(values[dst]):>11}  {bar}")
+    if rest := len(busy) - len(shown):
+        lines.append(f"and {rest} smaller")
+    return "\n".join(lines)

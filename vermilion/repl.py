@@ -1,0 +1,81 @@
+"""The ptpython REPL. It is a process of its own, so nothing typed in it can stall an agent."""
+
+import ast
+import builtins
+import sys
+import traceback
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+import vermilion
+from controlplane.errors import InputError, VermilionError
+from vermilion.cluster.cluster import Cluster
+from vermilion.runs import state_folder
+
+HELP = """\
+{cluster}
+  tor.inject(dst={dst}, rate="200Gbps")   tor.inject(dst={dst}, size="10MB")   tor.clear()
+  tor.schedule()   tor.matrix()   tor.voq()   tor.estimate()   cluster.tor({dst})
+  cluster.status()   cluster.wait(periods=5)   cluster.inject("ring", load=0.5)
+  cluster.kill("switch-0")   cluster.restart("switch-0")   cluster.loss(0.05)
+`tor` is ToR {tor}. Tab completes, help(cluster) says more, and Ctrl-D {leaving}."""
+
+
+def _namespace(cluster: Cluster, tor: int | str) -> dict[str, Any]:
+    return {"cluster": cluster, "tor": cluster.tor(tor), "vermilion": vermilion, "np": np}
+
+
+def run_code(cluster: Cluster, tor: int | str, source: str) -> None:
+    """Like the prompt, it prints the value of each expression."""
+    namespace = _namespace(cluster, tor)
+    try:
+        statements = ast.parse(source, "<code>").body
+    except SyntaxError as error:
+        raise InputError(f"The code is not valid Python: {error}.") from None
+    try:
+        for statement in statements:
+            if isinstance(statement, ast.Expr):
+                code = compile(ast.Interactive([statement]), "<code>", "single")
+            else:
+                code = compile(ast.Module([statement], []), "<code>", "exec")
+            exec(code, namespace)
+    except (VermilionError, BrokenPipeError):
+        raise
+    except Exception as error:
+        lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == "<code>"]
+        where = f"line {lines[0]}: " if lines else ""
+        raise VermilionError(f"{where}{type(error).__name__}: {error}") from None
+
+
+def interact(cluster: Cluster, tor: int | str, leaving: str) -> None:
+    from ptpython.repl import PythonRepl
+
+    class Repl(PythonRepl):
+        def _handle_exception(self, e: BaseException) -> None:
+            if isinstance(e, VermilionError):
+                print(f"error: {e}", file=sys.stderr)
+            else:
+                super()._handle_exception(e)
+
+        def _show_result(self, result: object) -> None:
+            # ptpython would colour a table as if it were Python code, and wrap it.
+            if type(result).__module__.startswith("vermilion"):
+                print(repr(result), end="\n\n", flush=True)
+            else:
+                super()._show_result(result)
+
+    namespace = _namespace(cluster, tor) | {"__name__": "__main__", "__builtins__": builtins}
+    history = None
+    with suppress(OSError, RuntimeError):
+        state_folder().mkdir(parents=True, exist_ok=True)
+        (state_folder() / "history").touch()
+        history = str(state_folder() / "history")
+    repl = Repl(get_globals=lambda: namespace, get_locals=lambda: namespace, history_filename=history)
+    repl.confirm_exit = False
+    repl.show_status_bar = False
+    index, tors = namespace["tor"].index, cluster._config.fabric.tors
+    dst = (index + min(tors // 2 + 1, tors - 1)) % tors
+    print(HELP.format(cluster=cluster, tor=index, dst=dst, leaving=leaving))
+    repl.run()

@@ -1,0 +1,1 @@
+"""Audits a run from its logs alone."""

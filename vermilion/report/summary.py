@@ -1,0 +1,236 @@
+"""The report: a run's figures and verdict. Its fields are the keys of `vermilion report --json`."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import msgspec
+import numpy as np
+from numpy.typing import ArrayLike
+
+from controlplane.clock import SlotClock
+from controlplane.errors import InputError
+from vermilion.cluster.capacity import overload_advice
+from vermilion.cluster.overseer import overseer_of
+from vermilion.report.accounts import Accounts, settle_accounts
+from vermilion.report.audit import Violation, audit
+from vermilion.report.evidence import Evidence, Observer, gather_evidence
+from vermilion.report.periods import Periods, judge_periods
+from vermilion.runs import Run
+
+_LATE_SHARE = 0.03  # of all steps, past which the machine did not keep up
+
+
+class Spread(msgspec.Struct):
+    """None where there is nothing to measure."""
+
+    p50: float | None = None
+    p99: float | None = None
+    max: float | None = None
+
+
+class Bytes(msgspec.Struct):
+    injected: int
+    delivered: int
+    queued: int
+    lost: int
+    misdelivered: int
+
+
+class Flows(msgspec.Struct):
+    completed: int
+    dropped: int
+    during_loss: int  # completed while links lost bytes, which nothing resends
+    fct_us: Spread
+
+
+class FaultSeen(msgspec.Struct):
+    period: float
+    description: str
+
+
+class Report(msgspec.Struct, kw_only=True):
+    run_dir: str
+    verdict: str  # sound, broken, failed or incomplete
+    clock: str  # wall or virtual
+    tors: int
+    switches: int
+    algorithm: str
+    traffic: list[str]
+    periods: int
+    period_ms: float
+    periods_judged: int
+    commit_rate: float | None
+    epochs_committed: int
+    unanimous_rate: float | None
+    split_periods: int
+    longest_stall_periods: int
+    fallbacks: int
+    update_latency_periods: Spread
+    update_latency_ms: Spread
+    activation_skew_ms: Spread
+    compute_us: Spread
+    late_steps: int
+    dark_steps: int
+    bytes: Bytes
+    bytes_verified: bool
+    lost_by_cause: dict[str, int]
+    dropped_messages: dict[str, int]
+    flows: Flows
+    faults: list[FaultSeen]
+    violations: list[Violation]
+    warnings: list[str]
+
+    @property
+    def exit_status(self) -> int:
+        return int(self.verdict in ("broken", "failed"))
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """The report, and what it was made from."""
+
+    report: Report
+    evidence: Evidence
+    periods: Periods
+
+
+def spread_of(values: ArrayLike) -> Spread:
+    """Nearest-rank percentiles, so that each figure is one that was measured."""
+    array = np.asarray(values, dtype=np.float64)
+    if not array.size:
+        return Spread()
+    ranks = np.percentile(array, [50, 99, 100], method="inverted_cdf")
+    return Spread(*(round(float(rank), 3) for rank in ranks))
+
+
+def analyse(
+    run: Run,
+    observers: Sequence[Observer] = (),
+    progress: Callable[[int], object] | None = None,
+) -> Analysis:
+    config, running = run.info.config, _is_running(run)
+    evidence = gather_evidence(run, running=running, observers=observers, progress=progress)
+    if not any(history.lives for history in evidence.histories.values()):
+        raise InputError(f"{run.folder} has no log lines yet, so there is nothing to report.")
+    periods = judge_periods(evidence)
+    accounts = settle_accounts(evidence, periods.end)
+    violations = audit(evidence, accounts)
+    crashed = [name for name, history in evidence.histories.items() if history.crashed]
+    gaps = _gaps(evidence, periods, accounts)
+    period_ms = config.wall_period_ns / 1e6
+    groups = periods.by_epoch.values()
+    latencies_ms = np.array([item.latency_ms for group in groups for item in group])
+    verdicts = [verdict for verdict in periods.unanimous.values() if verdict is not None]
+    judged = int(periods.judged.sum())
+    report = Report(
+        run_dir=str(run.folder),
+        verdict=(
+            "broken" if violations else "failed" if crashed else "incomplete" if gaps else "sound"
+        ),
+        clock="virtual" if run.info.mode == "simulated" else "wall",
+        tors=config.fabric.tors,
+        switches=config.fabric.switches,
+        algorithm=config.algorithm,
+        traffic=run.info.traffic,
+        periods=periods.end,
+        period_ms=period_ms,
+        periods_judged=judged,
+        commit_rate=int(periods.committed.sum()) / judged if judged else None,
+        epochs_committed=len(periods.by_epoch),
+        unanimous_rate=sum(verdicts) / len(verdicts) if verdicts else None,
+        split_periods=int(periods.split.sum()),
+        longest_stall_periods=periods.longest_stall(),
+        fallbacks=evidence.fallbacks,
+        update_latency_periods=spread_of(latencies_ms / period_ms),
+        update_latency_ms=spread_of(latencies_ms),
+        activation_skew_ms=spread_of(np.array(_skews(periods, config.fabric.switches)) * period_ms),
+        compute_us=spread_of(evidence.compute_us),
+        late_steps=accounts.late_steps,
+        dark_steps=accounts.dark_steps,
+        bytes=Bytes(
+            accounts.injected,
+            accounts.delivered,
+            accounts.queued,
+            accounts.lost.total(),
+            accounts.misdelivered,
+        ),
+        bytes_verified=not (accounts.unverified or accounts.mismatches or evidence.unbalanced),
+        lost_by_cause=dict(accounts.lost.most_common()),
+        dropped_messages=dict(accounts.dropped.most_common()),
+        flows=_flows(evidence),
+        faults=[FaultSeen(*fault) for fault in sorted(evidence.faults, key=lambda item: item[0])],
+        violations=violations,
+        warnings=gaps,
+    )
+    if crashed:
+        report.warnings.append(f"{few(crashed)} crashed; see {run.folder / 'stderr.txt'}.")
+    report.warnings += _overload(run, report)
+    return Analysis(report, evidence, periods)
+
+
+def few(names: list[str]) -> str:
+    return ", ".join(names) if len(names) <= 4 else f"{', '.join(names[:3])} and {len(names) - 3} more"
+
+
+def _is_running(run: Run) -> bool:
+    try:
+        return overseer_of(run) is not None
+    except InputError:  # another user's, so all that can be told is that its logs have not ended
+        return False
+
+
+def _skews(periods: Periods, switches: int) -> list[float]:
+    """Among switches that took an epoch in one period. Taking it in different ones is a split."""
+    skews = []
+    for group in periods.by_epoch.values():
+        times = [item.time for item in group if item.period == group[0].period]
+        if len(times) >= min(2, switches):
+            skews.append(max(times) - min(times))
+    return skews
+
+
+def _flows(evidence: Evidence) -> Flows:
+    lossy = set(evidence.loss_periods)
+    for history in evidence.histories.values():
+        for life in history.lives:
+            if life.died is not None:
+                lossy.update((int(life.died) - 1, int(life.died), int(life.died) + 1))
+    losses = np.array(sorted(lossy), dtype=np.int64)
+    first, last = np.array(evidence.flow_spans, dtype=np.int64).reshape(-1, 2).T
+    touched = losses.searchsorted(first) < losses.searchsorted(last, side="right")
+    return Flows(len(first), evidence.flows_dropped, int(touched.sum()), spread_of(evidence.fct_us))
+
+
+def _gaps(evidence: Evidence, periods: Periods, accounts: Accounts) -> list[str]:
+    """Each reason why the run cannot be called sound, though nothing may be wrong with it."""
+    if evidence.running:
+        return [f"The run is still going: this covers its first {periods.end:,} periods."]
+    gaps = []
+    if partial := [name for name, history in evidence.histories.items() if history.unseen]:
+        gaps.append(
+            f"Only part of the run is seen: lines are missing from {few(partial)} (the log cap, a "
+            f"full disk, or an end without a stop). {int(periods.judged.sum()):,} of "
+            f"{periods.end:,} periods could be judged."
+        )
+    if accounts.unverified:
+        gaps.append(
+            f"The byte totals are as last logged, and cannot be verified: the books of "
+            f"{few(accounts.unverified)} were not closed."
+        )
+    return gaps
+
+
+def _overload(run: Run, report: Report) -> list[str]:
+    config = run.info.config
+    agents = config.fabric.tors + config.fabric.switches
+    steps = max(1, report.periods) * SlotClock(config).ticks * agents
+    # With no fault to blame, a missed commit or announcement can only be the machine's doing.
+    undisturbed = not report.faults and not config.compute_delay_periods
+    uplink_periods = max(1, report.periods) * config.fabric.tors * config.fabric.switches
+    lagged = undisturbed and (
+        (report.commit_rate is not None and report.commit_rate < 0.95)
+        or report.dark_steps > 0.1 * uplink_periods * SlotClock(config).ticks / 2
+    )
+    if report.clock == "virtual" or not (lagged or report.late_steps > _LATE_SHARE * steps):
+        return []
+    return [overload_advice(run.info)]

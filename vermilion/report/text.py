@@ -1,0 +1,141 @@
+"""The report in words: did they agree, how fast did updates land, and was anything lost."""
+
+import math
+import shutil
+import textwrap
+
+from vermilion.display import printable
+from vermilion.report.summary import Report, Spread, few
+from vermilion.units import format_size, format_time
+
+_LISTED = 8
+
+
+def percent(share: float | None) -> str:
+    """Rounded down, so that 100% means all."""
+    return "n/a" if share is None else f"{math.floor(share * 1000 + 1e-9) / 10:g}%"
+
+
+def verdict_sentence(report: Report) -> str:
+    count = len(report.violations)
+    return {
+        "sound": "SOUND: every invariant held.",
+        "broken": f"BROKEN: {count:,} violation{'s' * (count != 1)} of the invariants.",
+        "failed": "FAILED: an agent crashed. No invariant broke in what was logged.",
+        "incomplete": "INCOMPLETE: no invariant broke in the part of the run that the logs show.",
+    }[report.verdict]
+
+
+def render_report(report: Report) -> str:
+    period = format_time(report.period_ms * 1e6)
+    rows = [
+        ("Run", f"{report.tors} ToRs, {report.switches} switches, {report.algorithm}; "
+         f"{report.periods:,} periods of {period} ({report.clock} clock)"),
+        *(("Traffic", name) for name in report.traffic[:_LISTED]),
+        ("Agreement", _agreement(report)),
+        *(("", line) for line in _stalls(report)),
+        *_speed(report),
+        *_bytes(report),
+        *_faults(report),
+        *(("Violation", _violation(report, number)) for number in range(len(report.violations))[:_LISTED]),
+        *(("Warning", warning) for warning in report.warnings),
+    ]
+    if len(report.violations) > _LISTED:
+        rows.append(("", f"--json lists all {len(report.violations):,} violations"))
+    return "\n".join([verdict_sentence(report), table(rows), f"{'Folder':<11}{report.run_dir}"])
+
+
+def table(rows: list[tuple[str, str]]) -> str:
+    """Labels on the left, and text wrapped to the terminal on the right."""
+    width = max(40, shutil.get_terminal_size((100, 24)).columns)
+    return "\n".join(
+        textwrap.fill(
+            printable(text),
+            width,
+            initial_indent=f"{label:<11}",
+            subsequent_indent=" " * 11,
+            break_on_hyphens=False,
+        )
+        for label, text in rows
+    )
+
+
+def _agreement(report: Report) -> str:
+    if report.commit_rate is None:
+        return "no period after start-up to judge"
+    if not report.epochs_committed:
+        return f"no epoch committed in {report.periods_judged:,} periods"
+    return (
+        f"{percent(report.commit_rate)} of {report.periods_judged:,} periods committed; "
+        f"{percent(report.unanimous_rate)} of {report.epochs_committed:,} epochs unanimous"
+    )
+
+
+def _stalls(report: Report) -> list[str]:
+    counts = {
+        "longest stall, in periods": report.longest_stall_periods,
+        "periods with switches on different epochs": report.split_periods,
+        "fall-backs to the rotor": report.fallbacks,
+    }
+    parts = [f"{what}: {count:,}" for what, count in counts.items() if count]
+    return ["; ".join(parts)] if parts else []
+
+
+def _times(spread: Spread, unit_ns: float) -> str:
+    figures = {"median": spread.p50, "p99": spread.p99, "max": spread.max}
+    return ", ".join(f"{name} {format_time((t or 0) * unit_ns)}" for name, t in figures.items())
+
+
+def _speed(report: Report) -> list[tuple[str, str]]:
+    rows = []
+    if (periods := report.update_latency_periods.p50) is not None:
+        latency = _times(report.update_latency_ms, 1e6)
+        rows.append(("Updates", f"land {periods:.2f} periods after the AllGather: {latency}"))
+    if report.activation_skew_ms.max:
+        rows.append(("", f"skew among switches: {_times(report.activation_skew_ms, 1e6)}"))
+    if report.compute_us.max:
+        rows.append(("Compute", f"{_times(report.compute_us, 1e3)} ({report.clock} clock)"))
+    return rows
+
+
+def _bytes(report: Report) -> list[tuple[str, str]]:
+    totals, flows = report.bytes, report.flows
+    if not totals.injected:
+        return [("Bytes", "none injected")]
+    rows = [(
+        "Bytes",
+        f"{format_size(totals.injected)} injected: {format_size(totals.delivered)} delivered "
+        f"({percent(totals.delivered / totals.injected)}), {format_size(totals.queued)} queued, "
+        f"{format_size(totals.lost)} lost, {format_size(totals.misdelivered)} misdelivered",
+    )]
+    if report.lost_by_cause:
+        causes = (f"{format_size(size)} {cause}" for cause, size in report.lost_by_cause.items())
+        rows.append(("Lost", ", ".join(causes)))
+    if flows.completed or flows.dropped:
+        text = f"{flows.completed:,} completed"
+        if flows.completed:
+            text += f": {_times(flows.fct_us, 1e3)} (fabric clock; unfinished flows not counted)"
+        if flows.during_loss:
+            text += f"; {flows.during_loss:,} ran while links lost bytes, which are not resent"
+        rows.append(("Flows", text + (f"; {flows.dropped:,} dropped" if flows.dropped else "")))
+    return rows
+
+
+def _faults(report: Report) -> list[tuple[str, str]]:
+    by_period: dict[float, list[str]] = {}
+    for fault in report.faults:
+        by_period.setdefault(fault.period, []).append(fault.description)
+    lines = [f"period {period:g}: {few(what)}" for period, what in by_period.items()]
+    if len(lines) > _LISTED:
+        lines[_LISTED - 1 :] = [f"and {len(lines) - _LISTED + 1:,} more; --json lists them"]
+    rows = [("" if number else "Faults", line) for number, line in enumerate(lines)]
+    if report.dropped_messages:
+        counts = (f"{count:,} {reason}" for reason, count in report.dropped_messages.items())
+        rows.append(("Dropped", f"messages: {', '.join(counts)}"))
+    return rows
+
+
+def _violation(report: Report, number: int) -> str:
+    violation = report.violations[number]
+    epoch = "" if violation.epoch is None else f", epoch {violation.epoch}"
+    return f"{violation.invariant}{epoch}, {few(violation.agents)}: {violation.detail}"

@@ -1,0 +1,83 @@
+"""A random schedule of faults. All end before the run does, so that recovery can be checked."""
+
+import random
+from collections.abc import Sequence
+from typing import TypeVar
+
+from msgspec.structs import replace
+
+from controlplane.config import Config
+from controlplane.faults import Fault
+from controlplane.names import agent_names, switch_names, tor_names
+
+Item = TypeVar("Item")
+_KINDS = ("kill", "restart", "pause", "loss", "loss", "delay", "duplicate", "skew", "partition")
+_EPISODE_PERIODS = 3  # on average, between the starts of faults
+_FIRST_SERIAL = 1 << 20  # after a scenario's
+
+
+def calm_from(config: Config) -> int:
+    """The period in which the last fault ends."""
+    periods = config.periods or 0
+    return max(periods * 6 // 10, periods - 40)
+
+
+class _Dice:
+    """Built on `random()` alone, whose sequence Python promises to keep."""
+
+    def __init__(self, seed: int) -> None:
+        self.share = random.Random(f"chaos {seed}").random
+
+    def pick(self, items: Sequence[Item]) -> Item:
+        return items[int(self.share() * len(items))]
+
+    def some(self, names: list[str]) -> tuple[str, ...]:
+        count = 1 if self.share() < 0.6 else 1 + int(self.share() * len(names))
+        return tuple(sorted(names, key=lambda _: self.share())[:count])
+
+
+def draw_faults(config: Config) -> list[Fault]:
+    dice, calm = _Dice(config.seed), calm_from(config)
+    faults = []
+    for _ in range(1 + int(2 * dice.share() * calm / _EPISODE_PERIODS)):
+        start = round(dice.share() * calm, 3)
+        end = min(calm, round(start + dice.share() * dice.pick((1, 4, 15)), 3))
+        faults += _episode(dice, config, start, end)
+    faults.append(Fault(calm, "heal"))
+    faults.sort(key=lambda fault: fault.period)
+    return [replace(fault, serial=n) for n, fault in enumerate(faults, start=_FIRST_SERIAL)]
+
+
+def _episode(dice: _Dice, config: Config, start: float, end: float) -> list[Fault]:
+    """One fault, and what ends it."""
+    fabric, period_ns = config.fabric, config.wall_period_ns
+    tors, switches = tor_names(fabric), switch_names(fabric)
+    action = dice.pick(_KINDS)
+    targets = dice.some(dice.pick((tors, switches, agent_names(fabric))))
+    if action == "restart":
+        return [Fault(start, action, targets)]
+    if action in ("kill", "pause"):
+        cure = "restart" if action == "kill" else "resume"
+        return [Fault(start, action, targets), Fault(end, cure, targets)]
+    if action == "skew":
+        offset_ns = int((2 * dice.share() - 1) * dice.pick((0.1, 0.5, 2.5)) * period_ns)
+        return [Fault(start, action, targets, offset_ns=offset_ns), Fault(end, action, targets)]
+    peers: tuple[str, ...] = ()
+    if (scope := dice.share()) < 0.3:
+        targets, peers = dice.pick(
+            ((dice.some(tors), dice.some(switches)), (dice.some(switches), dice.some(tors)))
+        )
+    elif scope < 0.7 and action != "partition":
+        targets = ()
+    delayed = action == "delay"
+    fault = Fault(
+        start,
+        action,
+        targets,
+        peers,
+        one_way=bool(targets) and dice.share() < 0.4,
+        rate=round(dice.share() * dice.pick((0.1, 0.4, 1)), 3) * (action in ("loss", "duplicate")),
+        delay_ns=int(dice.share() * dice.pick((0.1, 0.4, 2)) * period_ns) * delayed,
+        jitter_ns=int(dice.share() * dice.pick((0.1, 0.4, 2)) * period_ns) * delayed,
+    )
+    return [fault, Fault(end, "heal", targets, peers)]

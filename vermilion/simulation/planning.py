@@ -1,0 +1,39 @@
+"""From settings to a simulated run's plan. Nothing in it depends on the machine."""
+
+from dataclasses import replace
+
+import msgspec
+
+from controlplane.errors import InputError
+from vermilion.plan import RunPlan
+from vermilion.scenario import plan_run
+from vermilion.settings import Settings
+from vermilion.simulation.chaos import draw_faults
+
+PERIOD_NS = 100_000_000
+PERIODS = 100
+AFTERMATH_PERIODS = 20
+MAX_WORK = 1 << 32  # ToRs times the circuits in a schedule
+
+
+def plan_simulation(settings: Settings, *, chaos: bool = False) -> tuple[RunPlan, list[str]]:
+    fabric = settings.fabric()
+    if fabric.tors**2 * fabric.cells > MAX_WORK:
+        raise InputError(
+            f"{fabric.tors} ToRs with k = {fabric.k} are too many to simulate in one process; "
+            "the limit is 1,024 at k = 4."
+        )
+    if chaos and settings.traffic is None:
+        # Misdelivery can only show where bytes flow and schedules change.
+        settings = replace(settings, traffic="websearch", load=settings.load or 0.4)
+    config = settings.config(PERIOD_NS)
+    if config.periods is None:
+        last = 0.0
+        if settings.scenario:
+            plan, _ = plan_run(settings, config)
+            last = max([fault.period for fault in plan.faults] + [o.period for o in plan.offerings])
+        config = msgspec.structs.replace(config, periods=max(PERIODS, int(last) + AFTERMATH_PERIODS))
+    plan, notices = plan_run(settings, config)
+    if chaos:
+        plan.faults += draw_faults(config)
+    return plan, notices
