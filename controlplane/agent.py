@@ -22,7 +22,7 @@ class Books:
         self.lost: Counter[str] = Counter()
         self.dropped: Counter[str] = Counter()  # messages
         self.late_steps = 0  # begun after their deadline, or slept through
-        self.dark_steps = 0  # times an uplink's demand cells went unused for want of an announcement
+        self.dark_steps = 0  # in which an uplink stayed dark for want of an announcement
 
 
 class Agent(ABC):

@@ -1,11 +1,8 @@
-"""Faults on demand, and what those on links and clocks do to one agent's messages."""
+"""A fault on demand, as scenarios, the REPL and chaos all describe it."""
 
-import random
 from typing import Annotated
 
 import msgspec
-
-from controlplane.messages import Message, Up
 
 PROCESS_ACTIONS = ("kill", "restart", "pause", "resume")
 LINK_ACTIONS = ("loss", "delay", "duplicate", "skew", "partition", "heal")
@@ -57,85 +54,3 @@ class Fault(msgspec.Struct, frozen=True, omit_defaults=True):
         arrow = "->" if self.one_way else "<->"
         words = (self.action, amount, few(self.targets), f"{arrow} {far}" if far else "")
         return " ".join(word for word in words if word)
-
-
-class Impairment(msgspec.Struct):
-    """The state of one direction of one link."""
-
-    cut: bool = False
-    loss: float = 0.0
-    duplicate: float = 0.0
-    delay_ns: int = 0
-    jitter_ns: int = 0
-
-
-class Fate(msgspec.Struct):
-    lost_to: str | None = None
-    copies: int = 1
-    delay_ns: int = 0
-
-
-class Weather:
-    """The faults in force at one agent. Each message meets them once, at its sender."""
-
-    def __init__(self, name: str, peers: list[str], seed: str) -> None:
-        self._name = name
-        self._peers = peers
-        self._random = random.Random(seed)
-        self.links: dict[int, Impairment] = {}  # only the impaired ones
-        self._offset_ns = 0
-        self._floor_ns: int | None = None
-
-    def local_time(self, now: int) -> int:
-        """The agent's own clock. Set back, it stands still until it is right: it never repeats."""
-        if self._floor_ns is None:
-            return now
-        return max(now + self._offset_ns, self._floor_ns)
-
-    def true_time(self, local: int) -> int:
-        """A moment by which the agent's own clock reads `local`."""
-        return local - self._offset_ns
-
-    def apply(self, fault: Fault, now: int) -> bool:
-        """Returns whether the fault touched this agent."""
-        touched = False
-        if fault.action in ("skew", "heal") and self._name in (fault.targets or (self._name,)):
-            touched = fault.offset_ns != self._offset_ns and not fault.peers
-            if touched:
-                self._floor_ns, self._offset_ns = self.local_time(now), fault.offset_ns
-        if fault.action != "skew":
-            for peer, name in enumerate(self._peers):
-                if fault.covers(self._name, name):
-                    self._impair(peer, fault)
-                    touched = True
-        return touched
-
-    def _impair(self, peer: int, fault: Fault) -> None:
-        link = self.links.pop(peer, Impairment())
-        if fault.action == "partition":
-            link.cut = True
-        elif fault.action == "loss":
-            link.loss = fault.rate
-        elif fault.action == "duplicate":
-            link.duplicate = fault.rate
-        elif fault.action == "delay":
-            link.delay_ns, link.jitter_ns = fault.delay_ns, fault.jitter_ns
-        if fault.action != "heal" and link != Impairment():
-            self.links[peer] = link
-
-    def fate(self, link: Impairment) -> Fate:
-        draw = self._random.random
-        if link.cut:
-            return Fate("partition")
-        if draw() < link.loss:
-            return Fate("link_loss")
-        copies = 2 if draw() < link.duplicate else 1
-        return Fate(None, copies, link.delay_ns + int(draw() * link.jitter_ns))
-
-    def thin(self, message: Message, link: Impairment) -> Message:
-        """Each row that a switch forwards is lost on its own, besides the message as a whole."""
-        if isinstance(message, Up) or not link.loss or not self._name.startswith("switch"):
-            return message
-        draw = self._random.random
-        rows = {source: row for source, row in message.rows.items() if draw() >= link.loss}
-        return msgspec.structs.replace(message, rows=rows)

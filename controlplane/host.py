@@ -11,12 +11,13 @@ from controlplane.commands import AnyAnswer, AnyCommand, Disturb, Done, GetStatu
 from controlplane.computation import Job, Plan
 from controlplane.config import Config
 from controlplane.events import AgentStarted, AgentStopped, FaultInjected
-from controlplane.faults import LINK_ACTIONS, Fault, Weather
+from controlplane.faults import LINK_ACTIONS, Fault
 from controlplane.journal import Journal
 from controlplane.logfile import Log
 from controlplane.messages import Bye
 from controlplane.names import index_of, is_tor, peer_names
 from controlplane.ports import Frame, Ports
+from controlplane.weather import Weather
 
 AgentKind = Callable[[Config, int, int], Agent]
 PATIENCE_NS = 5_000_000_000  # for a connected peer's last word, plus a period

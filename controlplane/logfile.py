@@ -73,9 +73,9 @@ class Log:
         self.pid = pid
         self._file = file
         self._origin = _UNIX_EPOCH + timedelta(microseconds=origin_ns // 1000)
-        self._logger = structlog.make_filtering_bound_logger(0)(
-            file, [_render], {"event": "", "agent": agent, "pid": pid}
-        )
+        self._logger = structlog.wrap_logger(
+            file, [_render], structlog.make_filtering_bound_logger(0), dict
+        ).bind(event="", agent=agent, pid=pid)
         self._line = 0
 
     def write(self, event: Event, period: int, now: int) -> None:

@@ -6,10 +6,10 @@ from typing import NamedTuple
 from controlplane.agent import Books
 from controlplane.clock import NEVER
 from controlplane.config import Config
-from controlplane.faults import Weather
 from controlplane.link import Link
 from controlplane.messages import Bye, Message, Repair, data_bytes
 from controlplane.names import index_of, is_tor, peer_names
+from controlplane.weather import Weather
 from controlplane.wire import BadMessageError, Decoder, encode
 
 
@@ -21,7 +21,9 @@ class Frame(NamedTuple):
 
 
 class Ports:
-    def __init__(self, config: Config, name: str, life: int, books: Books, weather: Weather) -> None:
+    def __init__(
+        self, config: Config, name: str, life: int, books: Books, weather: Weather
+    ) -> None:
         peers = len(peer_names(name, config.fabric))
         self._life = life
         self._books = books

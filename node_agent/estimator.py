@@ -28,5 +28,6 @@ class Estimator:
         sample = np.minimum(arrived, self._ceiling)
         # Rounding down lets an idle pair reach zero; the second term keeps a trickle visible.
         smoothed = (self._weight * sample + (_ONE - self._weight) * self.estimate) // _ONE
-        self.estimate = np.maximum(smoothed, sample > 0)
-        return self.estimate
+        estimate: NDArray[np.int64] = np.maximum(smoothed, sample > 0)
+        self.estimate = estimate
+        return estimate

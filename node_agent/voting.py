@@ -39,6 +39,8 @@ def votes_for(job: Job, plan: Plan, tor: int) -> list[Vote]:
     voters = sorted(job.rows)
     carries = (voters.index(tor) + job.epoch) % max(1, len(voters) // CARRIERS) == 0
     return [
-        Vote(job.epoch, plan.digest, checksum, matchings_of(plan.slots, switch) if carries else None)
+        Vote(
+            job.epoch, plan.digest, checksum, matchings_of(plan.slots, switch) if carries else None
+        )
         for switch, checksum in enumerate(plan.checksums)
     ]

@@ -44,7 +44,9 @@ def run_code(cluster: Cluster, tor: int | str, source: str) -> None:
     except (VermilionError, BrokenPipeError):
         raise
     except Exception as error:
-        lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == "<code>"]
+        lines = [
+            f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == "<code>"
+        ]
         where = f"line {lines[0]}: " if lines else ""
         raise VermilionError(f"{where}{type(error).__name__}: {error}") from None
 
@@ -72,10 +74,12 @@ def interact(cluster: Cluster, tor: int | str, leaving: str) -> None:
         state_folder().mkdir(parents=True, exist_ok=True)
         (state_folder() / "history").touch()
         history = str(state_folder() / "history")
-    repl = Repl(get_globals=lambda: namespace, get_locals=lambda: namespace, history_filename=history)
+    repl = Repl(
+        get_globals=lambda: namespace, get_locals=lambda: namespace, history_filename=history
+    )
     repl.confirm_exit = False
     repl.show_status_bar = False
-    index, tors = namespace["tor"].index, cluster._config.fabric.tors
+    index, tors = cluster.tor(tor).index, cluster._config.fabric.tors
     dst = (index + min(tors // 2 + 1, tors - 1)) % tors
     print(HELP.format(cluster=cluster, tor=index, dst=dst, leaving=leaving))
     repl.run()

@@ -1,6 +1,5 @@
 """Timed traffic changes and faults, from a scenario file or a call in the REPL."""
 
-import numbers
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -107,7 +106,8 @@ def offering_of(settings: Settings, config: Config, period: int) -> tuple[Offeri
 
 def plan_run(settings: Settings, config: Config) -> tuple[RunPlan, list[str]]:
     """Read the starting traffic and the scenario. Returns the plan, and notices for the user."""
-    plan, notices = RunPlan(config), []
+    plan = RunPlan(config)
+    notices: list[str] = []
     if settings.traffic is not None:
         offering, notices = offering_of(settings, config, 0)
         plan.offerings.append(offering)
@@ -150,7 +150,7 @@ def _add_event(
         if key not in event:
             raise InputError(f"A {action} event needs `{key}`.")
     period = event["period"]
-    if isinstance(period, bool) or not isinstance(period, numbers.Real) or not 0 <= period < 1e9:
+    if isinstance(period, bool) or not isinstance(period, int | float) or not 0 <= period < 1e9:
         raise InputError(f"`period` is a number from 0 up, not {period!r}.")
     if action != "traffic":
         plan.faults.append(parse_fault(event, plan.config, float(period), number))

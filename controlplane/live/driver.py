@@ -46,8 +46,8 @@ class Driver:
         loop.set_exception_handler(
             lambda _, context: self._fail(context.get("exception") or OSError(context["message"]))
         )
-        for number in (signal.SIGTERM, signal.SIGINT):
-            loop.add_signal_handler(number, self._quit)
+        for ending in (signal.SIGTERM, signal.SIGINT):
+            loop.add_signal_handler(ending, self._quit)
         # Plain sockets behind add_reader are several times faster than zmq.asyncio.
         for number, socket in enumerate(self._fibres.sockets):
             loop.add_reader(socket.fileno(), self._on_fibre, number)

@@ -49,7 +49,7 @@ def default_period_ns(fabric: Fabric, pace: str, algorithm: str) -> int:
 def round_period(period_ns: float) -> int:
     """The next round figure, allowing a tenth for the roughness of the estimate."""
     period_ms = 0.9 * period_ns / 1e6
-    scale = 10 ** max(0, math.floor(math.log10(max(period_ms, 1) / 100)))
+    scale: int = 10 ** max(0, math.floor(math.log10(max(period_ms, 1) / 100)))
     return next(step * scale for step in (*_STEPS_MS, 1000) if step * scale >= period_ms) * 10**6
 
 

@@ -69,7 +69,15 @@ async def _serve(name: str, plan: RunPlan, run: Run, lifeline: Connection, first
     now = time.monotonic_ns() - origin.monotonic_ns
     log = run.open_log(name, os.getpid())
     # However late a first life hears of the origin, nothing before it can have spoken.
-    host = Host(kind_of(name), config, name, log, min(now, -1) if first else now, plan.faults, time.process_time)
+    host = Host(
+        kind_of(name),
+        config,
+        name,
+        log,
+        min(now, -1) if first else now,
+        plan.faults,
+        time.process_time,
+    )
     for offer in offers:
         host.command(offer, now)
     driver = Driver(host, sockets, origin.monotonic_ns)

@@ -85,7 +85,8 @@ class Cluster:
             traffic = "none"
         if extra := options.keys() - {"window", "hold", "hosts_per_rack", "input_format", "seed"}:
             raise InputError(f"cluster.inject takes no {', '.join(sorted(extra))}; see its help.")
-        settings = load_settings(traffic=traffic, load=load, **{"seed": self._config.seed} | options)
+        options.setdefault("seed", self._config.seed)
+        settings = load_settings(None, traffic=traffic, load=load, **options)
         offering, notices = offering_of(settings, self._config, self._attached.next_period())
         for notice in notices:
             self._notify(notice)

@@ -31,7 +31,9 @@ class Line:
             for name, command in commands.items():
                 socket = self._socket_to(name)
                 with suppress(zmq.Again):
-                    socket.send(msgspec.msgpack.encode(Request(self._number, command)), zmq.DONTWAIT)
+                    socket.send(
+                        msgspec.msgpack.encode(Request(self._number, command)), zmq.DONTWAIT
+                    )
                     poller.register(socket, zmq.POLLIN)
                     waiting[socket] = name
             answers = {}

@@ -54,7 +54,9 @@ class ClusterStatus(msgspec.Struct, kw_only=True):
             rows.append(("Agreement", f"{self.agreeing} of {self.tors} agree"))
         if self.update_latency_ms is not None:
             latency = format_time(self.update_latency_ms * 1e6)
-            rows.append(("Updates", f"latency {latency}, {self.update_latency_periods:.2f} periods"))
+            rows.append(
+                ("Updates", f"latency {latency}, {self.update_latency_periods:.2f} periods")
+            )
         sizes = (f"{format_size(size)} {what}" for what, size in self.bytes.items())
         rows.append(("Bytes", ", ".join(sizes)))
         for label in ("down", "paused", "lagging", "outvoted"):

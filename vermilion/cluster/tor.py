@@ -24,7 +24,9 @@ def tor_index(value: object, fabric: Fabric) -> int:
         number = value.strip().removeprefix("tor-") if isinstance(value, str) else value
         return whole(number, most=fabric.tors - 1)
     except InputError:
-        raise InputError(f"There is no ToR {value!r}; they run from 0 to {fabric.tors - 1}.") from None
+        raise InputError(
+            f"There is no ToR {value!r}; they run from 0 to {fabric.tors - 1}."
+        ) from None
 
 
 class TorHandle:
@@ -51,9 +53,10 @@ class TorHandle:
             return
         answer = self._ask(commands.StartFlow(to, parse_size(size)))
         if isinstance(answer, FlowStarted) and not answer.fits:
+            limit = format_size(self._attached.config.queue_bytes)
             self._notify(
-                f"The flow does not fit the queue of {format_size(self._attached.config.queue_bytes)}"
-                ", so it counts as lost; launch with a larger --queue-size."
+                f"The flow does not fit the queue of {limit}, so it counts as lost; "
+                "launch with a larger --queue-size."
             )
 
     def clear(self, dst: int | str | None = None) -> None:
@@ -75,7 +78,9 @@ class TorHandle:
         view = self._view()
         if view.gathered is None:
             raise VermilionError(f"ToR {self.index} has not finished an AllGather yet.")
-        title = f"Demand gathered by ToR {self.index} for epoch {view.gathered_epoch} (fabric clock)"
+        title = (
+            f"Demand gathered by ToR {self.index} for epoch {view.gathered_epoch} (fabric clock)"
+        )
         return readout(self._bps(self._square(view.gathered)), title, format_rate)
 
     def schedule(self) -> Schedule:
@@ -114,4 +119,4 @@ class TorHandle:
         return np.frombuffer(data, np.int64).reshape(self._fabric.tors, -1)
 
     def _bps(self, bytes_a_period: NDArray[np.int64]) -> NDArray[np.float64]:
-        return bytes_a_period * (8e9 / self._fabric.period_ns)
+        return bytes_a_period.astype(np.float64) * (8e9 / self._fabric.period_ns)

@@ -48,8 +48,16 @@ def settle_accounts(evidence: Evidence, end_period: int) -> Accounts:
     for tor, tor_name in enumerate(tor_names(fabric)):
         for switch, switch_name in enumerate(switch_names(fabric)):
             for sender, receiver, gap in (
-                (tor_name, switch_name, ends[tor_name].sent[switch] - ends[switch_name].received[tor]),
-                (switch_name, tor_name, ends[switch_name].sent[tor] - ends[tor_name].received[switch]),
+                (
+                    tor_name,
+                    switch_name,
+                    ends[tor_name].sent[switch] - ends[switch_name].received[tor],
+                ),
+                (
+                    switch_name,
+                    tor_name,
+                    ends[switch_name].sent[tor] - ends[tor_name].received[switch],
+                ),
             ):
                 if gap and not _explain(accounts, gap, sender, receiver, ends):
                     doubtful.add(receiver)

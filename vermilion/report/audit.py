@@ -1,4 +1,4 @@
-"""The invariants, each checked against the logs. None is called broken on evidence that is missing."""
+"""The invariants, checked against the logs. None is called broken on evidence that is missing."""
 
 from collections import defaultdict
 from collections.abc import Iterator

@@ -74,7 +74,10 @@ class History:
             limit = successor.began if successor else math.inf
             life.died = next((time for time in self.deaths if life.ended <= time <= limit), None)
             if life.died is not None:
-                if self._waking_time(max(life.ended, life.first_period or 0), life.died) > _QUIET_PERIODS:
+                if (
+                    self._waking_time(max(life.ended, life.first_period or 0), life.died)
+                    > _QUIET_PERIODS
+                ):
                     self.unseen.append((life.ended, life.died))
                     life.ledger_is_last = False
             elif successor:

@@ -90,11 +90,15 @@ def merged_lines(
         time.sleep(_POLL_S)
 
 
+def _short(value: object) -> str:
+    return f"{value:.2f}" if isinstance(value, float) else msgspec.json.encode(value).decode()
+
+
 def readable(line: bytes) -> str:
     """A line for a person: the time of day in UTC, then only the fields that say something."""
     fields: dict[str, Any] = msgspec.json.decode(line)
     rest = " ".join(
-        f"{key}={round(value, 2) if isinstance(value, float) else msgspec.json.encode(value).decode()}"
+        f"{key}={_short(value)}"
         for key, value in fields.items()
         if key not in _HEADER and value not in ([], {}, None)
     )

@@ -29,15 +29,21 @@ def verdict_sentence(report: Report) -> str:
 def render_report(report: Report) -> str:
     period = format_time(report.period_ms * 1e6)
     rows = [
-        ("Run", f"{report.tors} ToRs, {report.switches} switches, {report.algorithm}; "
-         f"{report.periods:,} periods of {period} ({report.clock} clock)"),
+        (
+            "Run",
+            f"{report.tors} ToRs, {report.switches} switches, {report.algorithm}; "
+            f"{report.periods:,} periods of {period} ({report.clock} clock)",
+        ),
         *(("Traffic", name) for name in report.traffic[:_LISTED]),
         ("Agreement", _agreement(report)),
         *(("", line) for line in _stalls(report)),
         *_speed(report),
         *_bytes(report),
         *_faults(report),
-        *(("Violation", _violation(report, number)) for number in range(len(report.violations))[:_LISTED]),
+        *(
+            ("Violation", _violation(report, number))
+            for number in range(len(report.violations))[:_LISTED]
+        ),
         *(("Warning", warning) for warning in report.warnings),
     ]
     if len(report.violations) > _LISTED:
@@ -102,12 +108,14 @@ def _bytes(report: Report) -> list[tuple[str, str]]:
     totals, flows = report.bytes, report.flows
     if not totals.injected:
         return [("Bytes", "none injected")]
-    rows = [(
-        "Bytes",
-        f"{format_size(totals.injected)} injected: {format_size(totals.delivered)} delivered "
-        f"({percent(totals.delivered / totals.injected)}), {format_size(totals.queued)} queued, "
-        f"{format_size(totals.lost)} lost, {format_size(totals.misdelivered)} misdelivered",
-    )]
+    share = percent(totals.delivered / totals.injected)
+    fates = (
+        f"{format_size(totals.delivered)} delivered ({share})",
+        f"{format_size(totals.queued)} queued",
+        f"{format_size(totals.lost)} lost",
+        f"{format_size(totals.misdelivered)} misdelivered",
+    )
+    rows = [("Bytes", f"{format_size(totals.injected)} injected: {', '.join(fates)}")]
     if report.lost_by_cause:
         causes = (f"{format_size(size)} {cause}" for cause, size in report.lost_by_cause.items())
         rows.append(("Lost", ", ".join(causes)))

@@ -32,7 +32,9 @@ def plan_simulation(settings: Settings, *, chaos: bool = False) -> tuple[RunPlan
         if settings.scenario:
             plan, _ = plan_run(settings, config)
             last = max([fault.period for fault in plan.faults] + [o.period for o in plan.offerings])
-        config = msgspec.structs.replace(config, periods=max(PERIODS, int(last) + AFTERMATH_PERIODS))
+        config = msgspec.structs.replace(
+            config, periods=max(PERIODS, int(last) + AFTERMATH_PERIODS)
+        )
     plan, notices = plan_run(settings, config)
     if chaos:
         plan.faults += draw_faults(config)
