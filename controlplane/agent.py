@@ -23,6 +23,7 @@ class Books:
         self.dropped: Counter[str] = Counter()  # messages
         self.late_steps = 0  # begun after their deadline, or slept through
         self.dark_steps = 0  # in which an uplink stayed dark for want of an announcement
+        self.flows = 0  # started
 
 
 class Agent(ABC):

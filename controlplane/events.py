@@ -49,6 +49,7 @@ class Ledger(Event):
     dropped: dict[str, int]  # messages, by reason
     late_steps: int
     dark_steps: int
+    flows: int = 0  # started, so that the unfinished ones can be counted
 
 
 class MessagesDropped(Event):
@@ -65,6 +66,7 @@ class TrafficChanged(Event):
     description: str
     start_period: int  # the first in which the new traffic arrives
     dst: int | None = None  # when only one pair changed
+    rates_bps: list[int] = []  # all this ToR's steady rates from then on, by destination
 
 
 class FlowCompleted(Event):

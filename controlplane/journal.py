@@ -74,4 +74,5 @@ class Journal:
             dict(books.dropped),
             books.late_steps,
             books.dark_steps,
+            books.flows,
         )

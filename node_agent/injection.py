@@ -49,5 +49,6 @@ def inject(
             player.set_rate(cleared, 0)
             queues.forget_flows_to(cleared)
         description = f"{tor} -> {'all' if dst is None else dst} cleared"
-    queues.events.append(TrafficChanged(description, queues.slot // fabric.slots, dst))
+    period = queues.slot // fabric.slots
+    queues.events.append(TrafficChanged(description, period, dst, queues.rates_bps.copy()))
     return answer

@@ -53,7 +53,8 @@ class Player:
                 if dst not in self._overrides:
                     self._queues.set_rate(dst, rate_bps)
             name = f"{feed.name}, window {window + 1} of {windows}" if windows > 1 else feed.name
-            self._queues.events.append(TrafficChanged(name, period))
+            now_bps = self._queues.rates_bps.copy()
+            self._queues.events.append(TrafficChanged(name, period, None, now_bps))
 
     def _begin_feed(self, feed: Feed) -> None:
         self._feed, self._window = feed, -1
