@@ -20,6 +20,9 @@ class Crossbar:
         for dst in circuits[source][step.first_slot : end_slot]:
             self._rows[dst][source] = row
 
+    def drop_rows(self) -> None:
+        self._rows = [{} for _ in self._rows]
+
     def steer_data(self, source: int, message: Up, step: Step, circuits: Circuits) -> int:
         """Light goes where the mirrors point, whatever its mark. Returns the bytes left unlit."""
         marks, sizes, unlit = self._marks, self._sizes, 0

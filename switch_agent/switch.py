@@ -85,7 +85,10 @@ class Switch(Agent):
         # Before any skip, since ToRs have already sent by the promise.
         if self._promise and (self.tick + 1) % clock.ticks == clock.boundary_step:
             self._activate(self.tick + 1, now)
+        before = self.period
         self._step = self._enter_next_step(now)
+        if self.period != before and self._stragglers_due_ns != NEVER:
+            self._crossbar.drop_rows()  # sent now, they would pass for the new period's
         self._circuits_at[self.tick] = self._running.circuits
         if len(self._circuits_at) > (LATE_PERIODS + 1) * clock.ticks:
             del self._circuits_at[next(iter(self._circuits_at))]

@@ -4,15 +4,19 @@ import random
 from collections.abc import Sequence
 from typing import TypeVar
 
+import numpy as np
 from msgspec.structs import replace
 
 from controlplane.config import Config
 from controlplane.faults import Fault
 from controlplane.names import agent_names, switch_names, tor_names
+from vermilion.plan import Offering
 
 Item = TypeVar("Item")
 _KINDS = ("kill", "restart", "pause", "loss", "loss", "delay", "duplicate", "skew", "partition")
 _EPISODE_PERIODS = 3  # on average, between the starts of faults
+_WINDOWS = 7
+_MOST_FLOWS = 10_000
 _FIRST_SERIAL = 1 << 20  # after a scenario's
 
 
@@ -46,6 +50,23 @@ def draw_faults(config: Config) -> list[Fault]:
     faults.append(Fault(calm, "heal"))
     faults.sort(key=lambda fault: fault.period)
     return [replace(fault, serial=n) for n, fault in enumerate(faults, start=_FIRST_SERIAL)]
+
+
+def draw_traffic(config: Config) -> Offering:
+    """Misdelivery shows only where bytes flow and schedules change, so both do all the time."""
+    dice, fabric = _Dice(~config.seed), config.fabric
+    tors, others = range(fabric.tors), range(1, fabric.tors)
+    rates_bps = np.full((_WINDOWS, fabric.tors, fabric.tors), fabric.tor_bps // 4 // fabric.tors)
+    for window in rates_bps:
+        for src in tors:
+            window[src, (src + dice.pick(others)) % fabric.tors] += fabric.tor_bps // 2
+        np.fill_diagonal(window, 0)
+    flows = []
+    for period in range(min(config.periods or 0, _MOST_FLOWS)):
+        src, size_bytes = dice.pick(tors), 1 + int(dice.share() * 10 * fabric.cell_bytes)
+        start_ns = int((period + dice.share()) * fabric.period_ns)
+        flows.append((start_ns, src, (src + dice.pick(others)) % fabric.tors, size_bytes))
+    return Offering(0, "chaos", 2, rates_bps.tobytes(), np.array(flows, np.int64).tobytes())
 
 
 def _episode(dice: _Dice, config: Config, start: float, end: float) -> list[Fault]:

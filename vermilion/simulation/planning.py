@@ -1,14 +1,12 @@
 """From settings to a simulated run's plan. Nothing in it depends on the machine."""
 
-from dataclasses import replace
-
 import msgspec
 
 from controlplane.errors import InputError
 from vermilion.plan import RunPlan
 from vermilion.scenario import plan_run
 from vermilion.settings import Settings
-from vermilion.simulation.chaos import draw_faults
+from vermilion.simulation.chaos import draw_faults, draw_traffic
 
 PERIOD_NS = 100_000_000
 PERIODS = 100
@@ -23,9 +21,6 @@ def plan_simulation(settings: Settings, *, chaos: bool = False) -> tuple[RunPlan
             f"{fabric.tors} ToRs with k = {fabric.k} are too many to simulate in one process; "
             "the limit is 1,024 at k = 4."
         )
-    if chaos and settings.traffic is None:
-        # Misdelivery can only show where bytes flow and schedules change.
-        settings = replace(settings, traffic="websearch", load=settings.load or 0.4)
     config = settings.config(PERIOD_NS)
     if config.periods is None:
         last = 0.0
@@ -38,4 +33,6 @@ def plan_simulation(settings: Settings, *, chaos: bool = False) -> tuple[RunPlan
     plan, notices = plan_run(settings, config)
     if chaos:
         plan.faults += draw_faults(config)
+        if not plan.offerings:
+            plan.offerings.append(draw_traffic(config))
     return plan, notices

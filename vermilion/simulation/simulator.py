@@ -16,6 +16,7 @@ from controlplane.faults import Fault
 from controlplane.host import AgentKind, Host
 from controlplane.logfile import Log
 from controlplane.names import agent_names, index_of, peer_names
+from controlplane.ports import Frame
 from vermilion.plan import RunPlan, kind_of
 from vermilion.runs import SUPERVISOR, Run, RunInfo
 
@@ -112,12 +113,7 @@ class Simulator:
         while process.results:
             host.computed(*process.results.pop(), now)
         if frames := host.advance(now):
-            arrivals = self._at(now + self._hop_ns).arrivals
-            for frame in frames:
-                if receiver := self.processes.get(process.peers[frame.peer]):
-                    arrivals[receiver] += [(process.index, frame.data)] * frame.copies
-                else:
-                    host.bounce(frame)
+            self._send(process, frames)
         while host.agent.jobs:
             done = partial(self._finish_job, process, host.agent.jobs.pop())
             self._at(now + self._config.compute_delay_ns).calls.append(done)
@@ -127,6 +123,14 @@ class Simulator:
         elif (wake_ns := host.wake_ns()) != process.timer_ns or wake_ns <= now:
             process.timer_ns = wake_ns
             self._wake(process, wake_ns)
+
+    def _send(self, process: Process, frames: list[Frame]) -> None:
+        arrivals = self._at(self.now + self._hop_ns).arrivals
+        for frame in frames:
+            if receiver := self.processes.get(process.peers[frame.peer]):
+                arrivals[receiver] += [(process.index, frame.data)] * frame.copies
+            else:
+                process.host.bounce(frame)
 
     def _finish_job(self, process: Process, job: Job) -> None:
         # The same rows give the same bytes, so ToRs that share a view share the work.

@@ -1,0 +1,124 @@
+"""Measures what a cluster costs as it grows. Run it on an idle Linux machine; it prints Markdown."""
+
+import argparse
+import statistics
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import psutil
+from bare_messaging import Exchange, bare_cluster
+
+import vermilion
+from controlplane.fabric import Fabric
+from controlplane.ports import Frame
+from vermilion.cluster.capacity import default_period_ns
+from vermilion.runs import claim_folder
+from vermilion.settings import load_settings
+from vermilion.simulation.planning import plan_simulation
+from vermilion.simulation.simulator import Process, Simulator
+
+# Every link is busy in every phase, and the schedule has work to do.
+LOAD: dict[str, Any] = {"traffic": "skew-0.5", "load": 0.55}
+PERIODS_MS = (10, 15, 20, 30, 40, 50, 60, 80, 100, 150, 200, 300, 400, 500, 750, 1000, 1500, 2000)
+
+
+class Counting(Simulator):
+    """Notes the size of every message that the agents send."""
+
+    sizes: dict[bool, list[int]]
+
+    def _send(self, process: Process, frames: list[Frame]) -> None:
+        self.sizes[process.host.name.startswith("tor")] += [len(frame.data) for frame in frames]
+        super()._send(process, frames)
+
+
+def messages(tors: int, pace: str = "phase") -> tuple[list[int], list[int]]:
+    """The sizes of one steady period's messages, up and down."""
+    plan, _ = plan_simulation(load_settings(None, tors=tors, pace=pace, periods=5, **LOAD))
+    with tempfile.TemporaryDirectory() as folder:
+        simulator = Counting(plan, claim_folder(Path(folder)))
+        for period in (3, 4):
+            simulator.sizes = {True: [], False: []}
+            simulator.run_until(period * plan.config.wall_period_ns - 1)
+    return simulator.sizes[True], simulator.sizes[False]
+
+
+def cpu_ms_a_period(pids: list[int], period_s: float, periods: int) -> float:
+    def cpu_ns() -> int:  # from the scheduler, since clock ticks are too coarse for one agent
+        stats = (path for pid in pids for path in Path(f"/proc/{pid}/task").glob("*/schedstat"))
+        return sum(int(path.read_text().split()[0]) for path in stats)
+
+    before, began = cpu_ns(), time.monotonic()
+    time.sleep(periods * period_s)
+    return (cpu_ns() - before) / 1e6 / ((time.monotonic() - began) / period_s)
+
+
+def measure(tors: int, periods: int, **options: Any) -> tuple[float, float, dict[str, Any]]:
+    """CPU ms a period, the largest agent's proportional set size in MB, and the report."""
+    with tempfile.TemporaryDirectory() as folder:
+        with vermilion.launch(tors, run_dir=folder, **LOAD, **options) as cluster:
+            status = cluster.status()
+            pids = list(status.pids.values())
+            cpu_ms = cpu_ms_a_period(pids, status.period_ms / 1000, periods)
+            largest = max(psutil.Process(pid).memory_full_info().pss for pid in pids)
+        return cpu_ms, largest / 1e6, cluster.report()
+
+
+def cost(arguments: argparse.Namespace) -> None:
+    print("| ToRs | pace | period | commits | messages | CPU | bare CPU | ratio | memory |")
+    print("|---|---|---|---|---|---|---|---|---|")
+    for tors, pace in [(tors, "phase") for tors in arguments.tors] + [(32, "slot")] * arguments.slot:
+        up, down = messages(tors, pace)
+        periods = arguments.periods if tors <= 64 and pace == "phase" else arguments.periods // 2
+        cpu_ms, memory_mb, report = measure(tors, periods, pace=pace)
+        bare = "| |"
+        if pace == "phase":
+            period_s = report["period_ms"] / 1000
+            sizes = (round(statistics.mean(up)), round(statistics.mean(down)))
+            with bare_cluster(Exchange(tors, 4, period_s, *sizes)) as pids:
+                bare_ms = cpu_ms_a_period(pids, period_s, max(5, min(periods, int(6 / period_s))))
+            bare = f"| {bare_ms:.1f} ms | {cpu_ms / bare_ms:.2f}"
+        print(
+            f"| {tors} | {pace} | {report['period_ms']:g} ms | {report['commit_rate']:.1%} "
+            f"| {len(up) + len(down):,} | {cpu_ms:.1f} ms {bare} | {memory_mb:.1f} MB |",
+            flush=True,
+        )
+
+
+def shortest(arguments: argparse.Namespace) -> None:
+    """Climbs from a period that is too short. A short trial weeds out the hopeless ones."""
+    print("| ToRs | default period | shortest with 99% commits | dark uplink-phases there |")
+    print("|---|---|---|---|")
+    for tors in arguments.tors:
+        default_ms = default_period_ns(Fabric(tors), "phase", "optimal") // 10**6
+        cpu_ms = measure(tors, 3)[0]
+        found = "none tried | "
+        for period_ms in (period for period in PERIODS_MS if period >= cpu_ms / 2):
+            for periods in (10, 100):
+                with tempfile.TemporaryDirectory() as folder:
+                    options = {"period": f"{period_ms}ms", "periods": periods + 1, **LOAD}
+                    with vermilion.launch(tors, run_dir=folder, **options) as cluster:
+                        cluster.wait(periods + 1)
+                    report = cluster.report()
+                if report["commit_rate"] < 0.99:
+                    break
+            else:
+                found = f"{period_ms} ms | {report['dark_steps'] / (tors * 4 * 2 * 101):.1%}"
+                break
+        print(f"| {tors} | {default_ms} ms | {found} |", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("table", choices=["cost", "shortest"])
+    parser.add_argument("--tors", type=int, nargs="*", default=[8, 16, 32, 64, 128, 256])
+    parser.add_argument("--periods", type=int, default=100, help="half as many for large clusters")
+    parser.add_argument("--no-slot", dest="slot", action="store_false", help="skip --pace slot")
+    arguments = parser.parse_args()
+    {"cost": cost, "shortest": shortest}[arguments.table](arguments)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,35 @@
+"""Searches every combination of lost messages and one crash on a tiny fabric, period by period."""
+
+import argparse
+import sys
+import time
+
+from controlplane.fabric import Fabric
+from vermilion.simulation.exhaustive import Search
+from vermilion.simulation.local_states import BrokenError
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--tors", type=int, default=3)
+    parser.add_argument("--switches", type=int, default=2)
+    parser.add_argument("--k", type=int, default=2)
+    parser.add_argument("--periods", type=int, default=2)
+    parser.add_argument("--no-crash", action="store_true")
+    arguments = parser.parse_args()
+    fabric = Fabric(arguments.tors, arguments.switches, arguments.k)
+    search, began = Search(fabric, crash=not arguments.no_crash), time.process_time()
+    try:
+        for tenth in range(1, 10 * arguments.periods + 1):
+            search.run_to(tenth / 10)
+            seconds = time.process_time() - began
+            print(f"to period {tenth / 10}: {search.states:,} states, {seconds:.0f} s", flush=True)
+    except BrokenError as error:
+        print(f"{error} is broken, {search.now / 1e6:g} ms into the run")
+        return 1
+    print("Every invariant holds in every state.")
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

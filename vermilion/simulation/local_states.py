@@ -1,0 +1,173 @@
+"""Numbers the states of real agents, so that each step from each state is run only once."""
+
+import pickle
+from collections import deque
+from collections.abc import Callable, Hashable
+from functools import cache
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+
+from controlplane.agent import Agent, Books
+from controlplane.computation import compute
+from controlplane.events import ScheduleActivated, ScheduleComputed
+from controlplane.messages import Message
+
+DEAD = 0
+
+# Fields that are constant, or feed only logs and views. States that differ only here act alike.
+_IGNORED = {
+    *("config", "clock", "_fabric", "_rotor", "_unpacked", "books", "_books", "events"),
+    *("_plans", "_active", "_computing", "last_row_ns", "repaired", "_feed", "_queues", "outbox"),
+}
+_codec = msgspec.msgpack.Encoder(), msgspec.msgpack.Decoder(tuple[int, Message])
+
+
+class Facts(NamedTuple):
+    """What the search needs to know of a state without opening it."""
+
+    wake_ns: int
+    running: tuple[int, str] | None  # a switch's epoch and digest
+    computed: tuple[tuple[int, str], ...]  # a ToR's last two
+
+
+class Local(NamedTuple):
+    agent: int
+    outbox: tuple[bytes, ...]  # each an encoded peer and message, still to cross its link
+
+
+class BrokenError(Exception):
+    """An invariant does not hold in some reachable state."""
+
+
+def _frozen(value: Any) -> Hashable:
+    if value is None or isinstance(value, int | float | str | bytes):
+        return value
+    if isinstance(value, list | tuple | deque):
+        return tuple(map(_frozen, value))
+    if isinstance(value, dict):
+        return frozenset((key, _frozen(item)) for key, item in value.items())
+    if isinstance(value, set):
+        return frozenset(value)
+    if isinstance(value, np.ndarray):
+        return value.tobytes()
+    if isinstance(value, msgspec.Struct):
+        return _frozen(msgspec.structs.astuple(value))
+    return tuple(_frozen(item) for key, item in vars(value).items() if key not in _IGNORED)
+
+
+def _forget_the_past(agent: Any) -> None:
+    """Drop what is kept only for delayed messages, of which the search has none."""
+    if hasattr(agent, "_uplinks"):
+        agent._gathers = {key: item for key, item in agent._gathers.items() if key >= agent.period}
+        agent._plans.clear()
+        agent._active = None
+        for uplink in agent._uplinks:
+            uplink.announcements = dict(sorted(uplink.announcements.items())[-1:])
+    else:
+        agent._circuits_at = dict(list(agent._circuits_at.items())[-1:])
+
+
+class LocalStates:
+    def __init__(self) -> None:
+        self._agents: list[bytes] = [b""]
+        self._agent_numbers: dict[Hashable, int] = {}
+        self._facts = [Facts(1 << 62, None, ())]
+        self.locals = [Local(DEAD, ())]
+        self._local_numbers = {self.locals[0]: DEAD}
+        self.advance = cache(self._advance)
+        self.deliver = cache(self._deliver)
+        self._step = cache(self._run)
+
+    def add(self, agent: Agent) -> int:
+        return self._local(self._number(agent, None, ()), ())
+
+    def facts(self, local: int) -> Facts:
+        return self._facts[self.locals[local].agent]
+
+    def without_first_message(self, local: int) -> int:
+        agent, outbox = self.locals[local]
+        return self._local(agent, outbox[1:])
+
+    def killed(self, local: int) -> int:
+        """What it computed is remembered, since its votes may still count."""
+        computed = self.facts(local).computed
+        if computed not in self._agent_numbers:
+            self._agent_numbers[computed] = len(self._agents)
+            self._agents.append(b"")
+            self._facts.append(Facts(1 << 62, None, computed))
+        return self._local(self._agent_numbers[computed], ())
+
+    def is_dead(self, local: int) -> bool:
+        return not self._agents[self.locals[local].agent]
+
+    def reborn(self, local: int, make: Callable[[], Agent]) -> int:
+        return self._local(self._number(make(), None, self.facts(local).computed), ())
+
+    @staticmethod
+    def addressee(packed: bytes) -> int:
+        return int(_codec[1].decode(packed)[0])
+
+    def _advance(self, local: int, now: int) -> int:
+        return local if self.facts(local).wake_ns > now else self._deliver(local, 0, b"", now)
+
+    def _deliver(self, local: int, sender: int, packed: bytes, now: int) -> int:
+        if self.is_dead(local):
+            return local
+        agent, outbox = self.locals[local]
+        agent, more = self._step(agent, sender, packed, now)
+        return self._local(agent, outbox + more)
+
+    def _run(self, number: int, sender: int, packed: bytes, now: int) -> tuple[int, tuple[bytes, ...]]:
+        agent: Agent = pickle.loads(self._agents[number])
+        if packed:
+            agent.receive(sender, _codec[1].decode(packed)[1], now)
+        if now >= agent.wake_ns:
+            agent.advance(now)
+        while agent.jobs:
+            job = agent.jobs.pop()
+            agent.computed(job, compute(job.rows, agent.config), 0, now)
+        running, computed = self._check(agent, self._facts[number], now)
+        outbox = tuple(map(_codec[0].encode, agent.outbox))
+        agent.outbox.clear()
+        agent.events.clear()
+        vars(agent.books).update(vars(Books()))
+        _forget_the_past(agent)
+        return self._number(agent, running, computed), outbox
+
+    def _check(
+        self, agent: Agent, before: Facts, now: int
+    ) -> tuple[tuple[int, str] | None, tuple[tuple[int, str], ...]]:
+        """The invariants that one agent can break alone."""
+        _, running, computed = before
+        if agent.books.misdelivered or (not agent.first_period and agent.books.lost["no_circuit"]):
+            raise BrokenError("no_misdelivery")
+        for period, event in agent.events:
+            if isinstance(event, ScheduleComputed):
+                if computed and event.epoch <= computed[-1][0]:
+                    raise BrokenError("one_vote_per_epoch")
+                computed = (*computed[-1:], (event.epoch, event.digest))
+            elif isinstance(event, ScheduleActivated):
+                if running and event.epoch <= running[0]:
+                    raise BrokenError("epoch_never_goes_back")
+                if now != agent.clock.boundary_of(period):
+                    raise BrokenError("activation_at_phase_end")
+                running = event.epoch, event.digest
+        return running, computed
+
+    def _number(
+        self, agent: Agent, running: tuple[int, str] | None, computed: tuple[tuple[int, str], ...]
+    ) -> int:
+        number = self._agent_numbers.setdefault((_frozen(agent), running, computed), len(self._agents))
+        if number == len(self._agents):
+            self._agents.append(pickle.dumps(agent))
+            self._facts.append(Facts(agent.wake_ns, running, computed))
+        return number
+
+    def _local(self, agent: int, outbox: tuple[bytes, ...]) -> int:
+        local = Local(agent, outbox)
+        number = self._local_numbers.setdefault(local, len(self.locals))
+        if number == len(self.locals):
+            self.locals.append(local)
+        return number
