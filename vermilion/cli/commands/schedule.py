@@ -1,7 +1,9 @@
 """`vermilion schedule`: one schedule for a traffic file, with no cluster."""
 
+import re
 import shutil
 import sys
+import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -175,6 +177,7 @@ def _compute(settings: "Settings") -> "Summary":
     from vermilion.traffic.patterns import scaled
     from vermilion.traffic.workload import DEFAULT_LOAD
 
+    warnings.filterwarnings("ignore", re.escape(SLOW_PATH_NOTICE))  # it comes as a notice instead
     demand = load_demand(settings.traffic, settings.tors, settings.read_options(), settings.seed)
     for notice in demand.notices + ([] if COMPILED else [SLOW_PATH_NOTICE]):
         _notice(notice)
@@ -187,7 +190,8 @@ def _compute(settings: "Settings") -> "Summary":
         # A quantizer sees bytes a period. compute_schedule knows only the default links' cells.
         cell_bytes = Fabric(fabric.tors).cell_bytes
         matrix = scaled(matrix, load * fabric.cells * cell_bytes / fabric.duty_cycle)
-        _notice(f"The demand is quantized as a cluster's ToRs would at load {load:g}.")
+        caveat = "; rounding down voids the guarantee" if settings.quantizer == "paper" else ""
+        _notice(f"The demand is quantized as a cluster's ToRs would at load {load:g}{caveat}.")
     computed = compute_schedule(
         matrix, fabric.switches, fabric.k, settings.algorithm, settings.quantizer
     )

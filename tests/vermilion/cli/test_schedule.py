@@ -1,0 +1,116 @@
+import csv
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from vermilion import compute_schedule
+from vermilion.scheduling.summary import find_bottleneck
+from vermilion.traffic import load_demand
+
+TESTS = Path(__file__).parents[2]
+RACKS = TESTS.parent / "configs" / "traffic" / "racks.csv"
+
+
+def test_the_summary_of_a_ring(cli):
+    text = cli("schedule", "ring", "--tors", 32, "--plot", "-").stdout
+    assert "0.688, or 0.619 after reconfiguration" in text  # 66 of 96 cells, 90% of the time
+    assert "0.667 = (k-1)/k, met" in text
+    assert "more would take 97 of its 96 cells" in text
+    assert "Capacity provided" in text
+    assert max(map(len, text.splitlines())) <= 80
+
+
+def test_every_output_holds_the_same_schedule(cli, tmp_path):
+    outputs = [word for suffix in ("json", "csv", "npy", "txt") for word in ("-o", f"s.{suffix}")]
+    result = cli("schedule", RACKS, "--json", "--switches", 3, "--plot", "s.png", *outputs)
+    expected = compute_schedule(load_demand(RACKS).matrix, switches=3)
+    slots = expected.slots
+    document = json.loads(result.stdout)
+    assert document == json.loads((tmp_path / "s.json").read_text())
+    assert (document["digest"], document["throughput"]) == (expected.digest, expected.throughput)
+    assert document["slots"] == np.load(tmp_path / "s.npy").tolist() == slots.tolist()
+    assert (tmp_path / "s.png").read_bytes().startswith(b"\x89PNG")
+
+    rows = list(csv.DictReader((tmp_path / "s.csv").read_text().splitlines()))
+    circuits = [tuple(int(row[key]) for key in ("slot", "switch", "src", "dst")) for row in rows]
+    assert circuits == [
+        (*place, slots[place]) for place in np.ndindex(slots.shape) if slots[place] >= 0
+    ]
+    assert (rows[0]["src_label"], rows[0]["dst_label"]) == ("web1", "web2")
+
+    matrix = np.loadtxt(tmp_path / "s.txt", dtype=int)
+    assert all(matrix[slot, i * 3 + switch] == j for slot, switch, i, j in circuits)
+    lit = {(slot, i, j) for slot, _, i, j in circuits}
+    dropped = sum((slot, j, i) not in lit for slot, _, i, j in circuits)
+    assert f"would drop {dropped} of these {len(circuits)}" in result.stderr
+
+
+def test_json_keeps_every_field_of_format_version_1(cli):
+    sample = json.loads((TESTS / "samples" / "schedule-v1.json").read_text())
+    document = json.loads(cli("schedule", "-", "--json", input=",a,b\na,0,1\nb,2,0\n").stdout)
+    assert {key: document[key] for key in sample} == sample
+
+
+def test_labels_stay_text(cli, tmp_path):
+    matrix = ",=1+1,$\\bad{$\n=1+1,0,1\n$\\bad{$,2,0\n"
+    cli("schedule", "-", "-o", "s.csv", "--plot", "s.svg", input=matrix)
+    assert ",'=1+1," in (tmp_path / "s.csv").read_text()
+
+
+def test_zero_demand_gives_an_even_schedule(cli):
+    result = cli("schedule", "-", "--json", input="0 0 0 0 0\n" * 5)
+    slots = np.array(json.loads(result.stdout)["slots"])
+    assert np.bincount(slots[:, :, 0].ravel()).tolist() == [0, 4, 4, 4, 4]
+    assert "no traffic" in result.stderr
+
+
+def test_flags_override_the_configuration(cli, tmp_path):
+    (tmp_path / "c.toml").write_text('tors = 6\nk = 4\nswitches = 2\ntraffic = "ring"\n')
+    document = json.loads(cli("schedule", "--config", "c.toml", "--k", 5, "--json").stdout)
+    assert (document["tors"], document["switches"], document["k"]) == (6, 2, 5)
+
+
+def test_the_papers_quantizer_loses_light_traffic(cli):
+    def throughput(load):
+        arguments = ("--tors", 16, "--quantizer", "paper", "--load", load, "--json")
+        return json.loads(cli("schedule", "permutation", *arguments).stdout)["throughput"]
+
+    assert throughput(0.01) < 0.2 < 2 / 3 < throughput(0.5)
+
+
+def test_radix_adds_the_clos_network(cli, tmp_path):
+    text = cli("schedule", "ring", "--tors", 16, "--radix", 4, "-o", "s.json").stdout
+    assert "3 stages of 4 + 4 + 4 switches" in text
+    assert len(json.loads((tmp_path / "s.json").read_text())["clos"]["stages"]) == 3
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ([], "Name a traffic file"),
+        (["bad.csv"], "bad.csv, line 2, column 1"),
+        (["m.csv", "-o", "m.csv"], "also an input"),
+        (["m.csv", "-o", "s.json", "-o", "s.xlsx"], "end its name in"),
+        (["m.csv", "-o", "s.json", "--plot", "no/p.png"], "does not exist"),
+        (["m.csv", "-o", "s.json", "--radix", 1], "radix"),
+        (["m.csv", "--plot", "-", "--json"], "give --plot a file"),
+    ],
+)
+def test_bad_input_writes_nothing(cli, tmp_path, arguments, message):
+    files = {"m.csv": "0,1\n2,0\n", "bad.csv": "0,1\n-2,0\n"}
+    for name, content in files.items():
+        (tmp_path / name).write_text(content)
+    result = cli("schedule", *arguments, status=2)
+    assert message in result.stderr and not result.stdout
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == files
+
+
+def test_the_bottleneck_is_the_tor_that_runs_out_of_cells():
+    demand = np.zeros((8, 8))
+    demand[1:, 0] = 1.01  # the busiest, but it uses the cells that every pair must have
+    demand[2, 5] = 6
+    limit = find_bottleneck(compute_schedule(demand))
+    assert (limit.tor, limit.side) == (2, "source")
+    assert find_bottleneck(compute_schedule(demand, algorithm="rotor")).pair == (2, 5)
