@@ -41,6 +41,8 @@ def draw_picture(schedule: Schedule, demand: Demand, suffix: str) -> bytes:
 
     tors, panels = schedule.tors, _panels(schedule, demand)
     peak = max(shares.max() for shares in panels.values())
+    # Spare cells can pile up on an idle pair, and must not push the demand off the scale.
+    top = min(peak, 3 * scaled(demand.matrix).max()) or peak
     step = -(-tors // _MOST_MARKS)
     edge = -(-tors // step) * step - 0.5
     figure = Figure(figsize=(10, 4.9), dpi=150, layout="compressed")
@@ -49,10 +51,11 @@ def draw_picture(schedule: Schedule, demand: Demand, suffix: str) -> bytes:
         image = axis.imshow(
             binned(shares, step, step),
             vmin=0,
-            vmax=peak,
+            vmax=top,
             extent=(-0.5, edge, edge, -0.5),
             interpolation="none",
         )
+        axis.spines[:].set_visible(False)  # they would cover ToR 0 of a large fabric
         axis.set(title=title, xlabel="Destination ToR")
         if demand.labels and tors <= _MOST_LABELS:
             names = [printable(label, 16) for label in demand.labels]
@@ -64,7 +67,8 @@ def draw_picture(schedule: Schedule, demand: Demand, suffix: str) -> bytes:
             axis.yaxis.set_major_locator(MaxNLocator(9, integer=True, steps=[1, 2, 4, 5, 10]))
     axes[0].set_ylabel("Source ToR")
     scale = "Share of a ToR's uplinks" + (f" (most of {step} × {step} pairs)" if step > 1 else "")
-    figure.colorbar(image, ax=axes, label=scale, format=PercentFormatter(1))
+    extend = "max" if top < peak else "neither"
+    figure.colorbar(image, ax=axes, label=scale, format=PercentFormatter(1), extend=extend)
     figure.suptitle(
         f"{printable(demand.name, 40)}: {schedule.algorithm}, k = {schedule.k}, "
         f"{schedule.switches} switches, throughput {schedule.throughput:.3f}",
