@@ -2,8 +2,9 @@
 
 import os
 import time
+from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import msgspec
@@ -16,6 +17,14 @@ from controlplane.logfile import CappedFile, Log
 FORMAT = 1
 SUPERVISOR = "supervisor"
 REMEMBERED_RUNS = 50
+
+
+class Site(msgspec.Struct, frozen=True):
+    """Where the agents of a cluster on several hosts may be, and the keys that reach them."""
+
+    hosts: tuple[str, ...]
+    port: int
+    keys: str
 
 
 class RunInfo(msgspec.Struct, kw_only=True):
@@ -31,15 +40,27 @@ class RunInfo(msgspec.Struct, kw_only=True):
     traffic: list[str] = []
     faults: list[Fault] = []  # those planned; the logs have those that happened
     sockets: str | None = None  # the folder of a one-machine cluster's sockets
+    network: Site | None = None  # of a cluster that `vermilion agent` makes up
 
 
 @dataclass(frozen=True)
 class Run:
     folder: Path
     info: RunInfo
+    others: tuple[Path, ...] = ()  # more folders of the same run, from other hosts
 
     def log_path(self, agent: str) -> Path:
         return self.folder / ("" if agent == SUPERVISOR else "logs") / f"{agent}.jsonl"
+
+    def log_paths(self, agent: str) -> list[Path]:
+        """One for each folder. An agent that restarted on another host has lines in several."""
+        within = self.log_path(agent).relative_to(self.folder)
+        return [folder / within for folder in (self.folder, *self.others)]
+
+    def is_same(self, other: RunInfo) -> bool:
+        """Whether that describes this very run, as another of its hosts wrote it down."""
+        ours, theirs = ((i.config, i.origin_unix_ns) for i in (self.info, other))
+        return bool(self.info.network and other.network) and ours == theirs
 
     def open_log(self, agent: str, pid: int) -> Log:
         file = CappedFile(self.log_path(agent), self.info.config.log_cap_bytes)
@@ -94,6 +115,20 @@ def open_run(folder: Path | str | None) -> Run:
     except (msgspec.DecodeError, UnicodeError) as error:
         raise InputError(f"{folder / 'run.json'} is not a Vermilion run's: {error}.") from None
     return Run(folder.resolve(), info)
+
+
+def open_runs(folders: Iterable[Path | str]) -> list[Run]:
+    """The runs in those folders, or else the latest. One run's folders make one `Run`."""
+    runs: list[Run] = []
+    for run in [open_run(folder) for folder in folders] or [open_run(None)]:
+        for number, known in enumerate(runs):
+            if known.is_same(run.info):
+                if run.folder not in (known.folder, *known.others):
+                    runs[number] = replace(known, others=(*known.others, run.folder))
+                break
+        else:
+            runs.append(run)
+    return runs
 
 
 class _Versioned(msgspec.Struct):
