@@ -80,7 +80,7 @@ def _matching(tail: _Tail, wanted: Wanted) -> Iterator[tuple[float, bytes]]:
 def merged_lines(
     run: Run, wanted: Wanted, keep_following: Callable[[], bool] = lambda: False
 ) -> Iterator[bytes]:
-    tails = [_Tail(run.log_path(agent)) for agent in wanted.agents]
+    tails = [_Tail(path) for agent in wanted.agents for path in run.log_paths(agent)]
     while True:
         following = keep_following()  # asked first, so that a run's last lines are still read
         streams = (_matching(tail, wanted) for tail in tails)

@@ -1,5 +1,6 @@
 """Streams an agent's log as typed records, whatever state a crash or a full disk left it in."""
 
+import heapq
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -18,8 +19,11 @@ _DECODERS = {name: msgspec.json.Decoder(kind).decode for name, kind in EVENTS.it
 
 
 def log_files(run: Run, agent: str) -> list[Path]:
-    """Oldest first."""
-    path = run.log_path(agent)
+    """Oldest first, within each of the run's folders."""
+    return [file for path in run.log_paths(agent) for file in _halves(path)]
+
+
+def _halves(path: Path) -> list[Path]:
     return [file for file in (older_half(path), path) if file.is_file()]
 
 
@@ -45,8 +49,26 @@ def read_log(
     run: Run, agent: str, progress: Callable[[int], object] | None = None
 ) -> Iterator[tuple[Header, Event | None]]:
     """`progress` is told of bytes as they are read."""
+    logs = [_records(files, progress) for files in map(_halves, run.log_paths(agent)) if files]
+    return logs[0] if len(logs) == 1 else _interleaved(logs)
+
+
+def _interleaved(
+    logs: list[Iterator[tuple[Header, Event | None]]],
+) -> Iterator[tuple[Header, Event | None]]:
+    """An agent's lives on several hosts, in order. A line that was copied twice counts once."""
+    last = None
+    for record in heapq.merge(*logs, key=lambda record: (record[0].timestamp, record[0].line)):
+        if record[0] != last:
+            last = record[0]
+            yield record
+
+
+def _records(
+    files: list[Path], progress: Callable[[int], object] | None
+) -> Iterator[tuple[Header, Event | None]]:
     unreported = 0
-    for line in read_lines(log_files(run, agent)):
+    for line in read_lines(files):
         unreported += len(line)
         if progress and unreported > 1 << 20:
             progress(unreported)
