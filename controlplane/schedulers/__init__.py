@@ -30,7 +30,7 @@ _ALLOCATORS = {
 _KERNELS = (allocation, assignment, cells, decomposition, rounding, weights)
 
 ALGORITHMS = tuple(_ALLOCATORS)
-VERSION = 2  # raised whenever a digest changes, since agents must all compute the same bytes
+VERSION = 3  # raised whenever a digest changes, since agents must all compute the same bytes
 COMPILED = not any(str(module.__file__).endswith(".py") for module in _KERNELS)
 SLOW_PATH_NOTICE = (
     "The scheduler is on its slow path, interpreted, because it was installed without a C "
@@ -54,7 +54,7 @@ def build_slots(
         raise ValueError(f"demand has shape {demand.shape}, and the fabric has {n} ToRs")
     slots = np.empty((total // fabric.switches, fabric.switches, n), np.int16)
     cells.write_shifts(slots, n, 0, n - 1, 1)
-    if dead_tors or dead_switches:
+    if len(dead_tors) or len(dead_switches):
         _fill_around(slots, Outage(fabric, dead_tors, dead_switches), demand, fabric, algorithm)
     elif algorithm == "rotor":
         rotor.repeat_shifts(slots, fabric)

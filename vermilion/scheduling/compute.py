@@ -3,7 +3,6 @@
 import functools
 import operator
 import warnings
-from math import inf
 from typing import Any
 
 import numpy as np
@@ -14,9 +13,11 @@ from controlplane.fabric import MAX_TORS, Fabric
 from controlplane.rows import QUANTIZERS, dequantize, quantize
 from controlplane.schedulers import COMPILED, SLOW_PATH_NOTICE, build_slots
 from vermilion.scheduling import kernel
-from vermilion.scheduling.schedule import Schedule, scale_factors
+from vermilion.scheduling.schedule import Schedule
 
 _SATURATED_BYTES = 2.0**50  # more than either quantizer's top code
+
+_fabric = functools.lru_cache(64)(Fabric)  # checks a fabric's limits once
 
 
 def compute_schedule(
@@ -36,24 +37,21 @@ def compute_schedule(
         _warn_once()
     given = _square(demand)
     n = len(given)
-    fabric = Fabric(n, _whole_number("switches", switches), _whole_number("k", k))
+    fabric = _fabric(n, _whole_number("switches", switches), _whole_number("k", k))
     given = _floats(given)
     matrix = np.empty((n, n))
-    top = kernel.copy_demand(given, matrix, n)
-    if not 0 <= top < inf:
+    whole = np.empty((n, n), np.int64)
+    if not kernel.take_demand(given, matrix, whole, n):
         row, column = np.argwhere(~np.isfinite(given) | (given < 0))[0]
         raise InputError(
             f"Demand must be finite and not negative, but entry [{row}, {column}] is "
             f"{given[row, column]:g}."
         )
-    if quantizer is None:
-        whole = np.empty((n, n), np.int64)
-        kernel.to_integers(matrix, whole, n, *scale_factors(top))
-    elif quantizer in QUANTIZERS:
+    if quantizer is not None:
+        if quantizer not in QUANTIZERS:
+            raise unknown("quantizer", quantizer, QUANTIZERS)
         estimate = np.ceil(np.minimum(matrix, _SATURATED_BYTES)).astype(np.int64)
         whole = dequantize(quantize(estimate, fabric, quantizer), fabric, quantizer)
-    else:
-        raise unknown("quantizer", quantizer, QUANTIZERS)
     return Schedule(build_slots(whole, fabric, algorithm), matrix, fabric, algorithm)
 
 
@@ -96,8 +94,9 @@ def _floats(matrix: NDArray[Any]) -> NDArray[np.float64]:
     if matrix.dtype.kind not in "fiubO":
         raise InputError(f"Demand must be real numbers, but entry [0, 0] is {matrix.item(0)!r}.")
     try:
-        return np.ascontiguousarray(matrix, np.float64)
+        floats = np.ascontiguousarray(matrix, np.float64)
     except OverflowError:  # Python's integers have no limit
         raise InputError("Demand has an entry above 1.8e308; give it in a larger unit.") from None
     except (TypeError, ValueError):
         raise InputError("Demand must be real numbers, but some entries are not.") from None
+    return floats if floats.flags.aligned else floats.copy()

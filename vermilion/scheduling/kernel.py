@@ -11,26 +11,23 @@ else:
     from cython.cimports.controlplane.schedulers.kernel.native import *
 
 
-def copy_demand(source: object, target: object, n: i64) -> float:
-    """Copy a float64 matrix with its diagonal zeroed, and return the largest entry.
+def take_demand(source: object, copy: object, whole: object, n: i64) -> bool:
+    """Copy float64 `source` with its diagonal zeroed, and scale it to int64 `whole`, below 2**50.
 
-    That is negative or not finite if some entry, on the diagonal or off it, is not a demand.
+    The scale is a power of two, so whole numbers lose nothing, and what is positive stays so.
+    False, with `whole` untouched, if some entry is negative or not finite.
     """
-    result = bytearray(8)
-    bits: Longs = as_longs(source)
-    copy: Longs = as_longs(target)
-    top: Longs = as_longs(result)
-    with cython.nogil:
-        _copy_demand(bits, copy, top, n)
-    return as_doubles(result)[0]
-
-
-def to_integers(demand: object, whole: object, n: i64, factor: float, again: float) -> None:
-    """Multiply float64 `demand` by both factors into int64 `whole`. What is positive stays so."""
-    source: Doubles = as_doubles(demand)
+    scratch = bytearray(8)
+    source_bits: Longs = as_longs(source)
+    copy_bits: Longs = as_longs(copy)
+    values: Doubles = as_doubles(copy)
     target: Longs = as_longs(whole)
+    exponent: Longs = as_longs(scratch)
     with cython.nogil:
-        _to_integers(source, target, n * n, factor, again)
+        _copy_demand(source_bits, copy_bits, exponent, n)
+        if exponent[0] >= 0:
+            _to_integers(values, target, n * n, exponent[0])
+    return exponent[0] >= 0
 
 
 def count_cells(slots: object, cells: object, n: i64, matchings: i64) -> None:
@@ -41,33 +38,37 @@ def count_cells(slots: object, cells: object, n: i64, matchings: i64) -> None:
     cell: i64
     i: i64
     with cython.nogil:
-        for start in range(0, n, 32):  # a band of rows at a time, so that they stay in cache
+        for start in range(0, n, 128):  # a band of rows at a time, so that they stay in cache
             for cell in range(matchings):
-                for i in range(start, min(start + 32, n)):
+                for i in range(start, min(start + 128, n)):
                     peer: i64 = peers[cell * n + i]
                     if 0 <= peer < n:
                         counts[i * n + peer] += 1
 
 
-def cells_carried(demand: object, cells: object, n: i64, factor: float, again: float) -> float:
+def cells_carried(whole: object, cells: object, n: i64) -> float:
     """The most that the heaviest line can carry, in cells, before some pair runs out of them.
 
-    The factors must bring `demand`, which is not all zero, to where its sums cannot overflow.
+    `whole` is int64 demand as `take_demand` leaves it. With none at all, this is infinite.
     """
-    scratch = bytearray(8 * 3 * n)
-    source: Doubles = as_doubles(demand)
+    scratch = bytearray(8 * 2 * n)
+    demand: Longs = as_longs(whole)
     counts: Ints = as_ints(cells)
-    work: Doubles = as_doubles(scratch)
+    sums: Longs = as_longs(scratch)
+    strains: Doubles = as_doubles(scratch)
     with cython.nogil:
-        _cells_carried(source, counts, work, n, factor, again)
-    return work[0]
+        _cells_carried(demand, counts, sums, doubles_from(strains, n), n)
+    return max(sums[0] / strains[n], 0.0) if sums[0] else float("inf")
 
 
 @cfunc
 @nogil
 @exceptval(check=False)
 def _copy_demand(bits: Longs, copy: Longs, result: Longs, n: i64) -> Vectorized:
-    """Floats of one sign are ordered as their bits are, and a maximum of integers vectorizes."""
+    """The result is e such that all is below 2**(e - 1074), or -1 for an entry that is no demand.
+
+    Floats of one sign are ordered as their bits are, and a maximum of integers vectorizes.
+    """
     i: i64
     at: i64
     top: i64 = 0
@@ -88,46 +89,53 @@ def _copy_demand(bits: Longs, copy: Longs, result: Longs, n: i64) -> Vectorized:
             target[at] = entry
             top = max(top, entry)
             lowest = min(lowest, entry)
-    result[0] = lowest if lowest else diagonal if diagonal >> 52 == 0x7FF else top
+    if lowest or max(top, diagonal) >> 52 == 0x7FF:
+        result[0] = -1
+    else:
+        result[0] = (top >> 52) + 52 if top >> 52 else bit_length(top)
 
 
 @cfunc
 @nogil
 @exceptval(check=False)
-def _to_integers(
-    demand: Doubles, whole: Longs, size: i64, factor: float, again: float
-) -> Vectorized:
+def _to_integers(demand: Doubles, whole: Longs, size: i64, exponent: i64) -> Vectorized:
     at: i64
+    power: i64 = 50 + 1074 - exponent  # in two factors, since 2**power need not be a float
+    first: float = power_of_two(power >> 1)
+    second: float = power_of_two(power - (power >> 1))
     for at in range(size):
         positive: i64 = demand[at] > 0
-        whole[at] = max(whole_part(demand[at] * factor * again), positive)
+        whole[at] = max(whole_part(demand[at] * first * second), positive)
 
 
 @cfunc
 @nogil
 @exceptval(check=False)
-def _cells_carried(
-    demand: Doubles, cells: Ints, work: Doubles, n: i64, factor: float, again: float
-) -> Vectorized:
+def _cells_carried(demand: Longs, cells: Ints, sums: Longs, strains: Doubles, n: i64) -> Vectorized:
+    """Leave the heaviest line's sum in sums[0], and the most demand on one cell in strains[0].
+
+    That is -1 if a pair with demand has no cell.
+    """
     i: i64
     j: i64
-    columns: Doubles = work
-    strain: Doubles = doubles_from(work, n)
-    row: Doubles = doubles_from(work, 2 * n)
-    heaviest: float = 0
-    stranded: i32 = False
+    heaviest: i64 = 0
+    stranded: i64 = 0
     for i in range(n):
+        total: i64 = 0
         for j in range(n):
-            row[j] = demand[i * n + j] * factor * again
-            columns[j] += row[j]
-            strain[j] = max(strain[j], row[j] / max(cells[i * n + j], 1))
-            stranded |= (demand[i * n + j] > 0) & (cells[i * n + j] == 0)
-        total: float = 0
-        for j in range(n):
-            total += row[j]
+            entry: i64 = demand[i * n + j]
+            count: i64 = cells[i * n + j]
+            missing: i64 = (count - 1) >> 63  # all ones, or none
+            total += entry
+            sums[j] += entry
+            stranded |= entry & missing
+            strain: float = entry
+            strain /= count - missing
+            strains[j] = max(strains[j], strain)
         heaviest = max(heaviest, total)
     worst: float = 0
     for j in range(n):
-        heaviest = max(heaviest, columns[j])
-        worst = max(worst, strain[j])
-    work[0] = 0.0 if stranded else heaviest / worst
+        heaviest = max(heaviest, sums[j])
+        worst = max(worst, strains[j])
+    sums[0] = heaviest
+    strains[0] = -1 if stranded else worst

@@ -1,7 +1,6 @@
 """One period's matchings, with the demand that they were computed for."""
 
 from collections.abc import Collection
-from math import frexp, ldexp
 from typing import Any
 
 import numpy as np
@@ -44,7 +43,7 @@ class Schedule:
         self.switches = fabric.switches
         self.k = fabric.k
         self._fabric = fabric
-        self._dead_switches = dead_switches
+        self._dead_switches = tuple(dead_switches)
         self._digest: str | None = None
         self._cells: NDArray[np.int32] | None = None
         self._throughput: float | None = None
@@ -78,12 +77,12 @@ class Schedule:
         if self._throughput is None:
             cells = self.cells
             n = len(cells)
-            source = np.ascontiguousarray(self.demand, np.float64).reshape(n, n)
-            demand = np.empty((n, n))
-            top = kernel.copy_demand(source, demand, n)
-            period = len(self.slots) * self.switches
-            carried = kernel.cells_carried(demand, cells, n, *scale_factors(top)) if top else period
-            self._throughput = min(carried / period, 1.0)
+            source = np.ascontiguousarray(self.demand, np.float64)
+            whole = np.empty((n, n), np.int64)
+            if source.shape != (n, n) or not kernel.take_demand(source, np.empty((n, n)), whole, n):
+                raise ValueError("demand must be square, finite and not negative")
+            carried = kernel.cells_carried(whole, cells, n)
+            self._throughput = min(carried / (len(self.slots) * self.switches), 1.0)
         return self._throughput
 
     def __repr__(self) -> str:
@@ -95,11 +94,5 @@ class Schedule:
 def live_slots(schedule: Schedule) -> NDArray[np.int16]:
     """The slots, without the switches that were dead when they were computed."""
     if schedule._dead_switches:
-        return np.delete(schedule.slots, list(schedule._dead_switches), axis=1)
+        return np.delete(schedule.slots, schedule._dead_switches, axis=1)
     return schedule.slots
-
-
-def scale_factors(top: float) -> tuple[float, float]:
-    """Two powers of two that take `top` to just under 2**50. One alone might not be a float."""
-    exponent = 50 - frexp(top)[1]
-    return ldexp(1, exponent >> 1), ldexp(1, exponent - (exponent >> 1))

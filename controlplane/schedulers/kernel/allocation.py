@@ -72,7 +72,8 @@ def _allocate(weights: Ints, extra: Ints, room: Ints, work: Ints, n: i64, cells:
         line = _most_overfull(used, room, 2 * n)
     for line in range(2 * n):
         room[line] -= used[line]
-    _top_up(weights, extra, room, work, n, cells, level, shift)
+    whole: i64 = (cells << (shift - 12)) // (level + 1) << 12
+    _top_up(weights, extra, room, work, n, cells, whole)
 
 
 @cfunc
@@ -135,42 +136,52 @@ def _highest_level(weights: Ints, n: i64, room: i32, ceiling: u32, shift: i64) -
 @nogil
 @exceptval(check=False)
 def _top_up(
-    weights: Ints, extra: Ints, room: Ints, work: Ints, n: i64, cells: i64, level: u32, shift: i64
+    weights: Ints, extra: Ints, room: Ints, work: Ints, n: i64, cells: i64, whole: i64
 ) -> Void:
-    """Raise the level a quarter at a time, for the pairs whose row and column are not full."""
+    """Raise the level in rounds, for the pairs whose row and column are not yet full.
+
+    The level is given by `whole`, the weight that wants all `cells`. 15 bits of it are enough here.
+    """
     i: i64
     j: i64
     at: i64
     wants: Ints = work
     rows: Ints = ints_from(work, n)
+    heaviest: Ints = ints_from(work, 2 * n)  # of a row's weights, in the columns that have room
+    columns: Ints = ints_from(room, n)
     open_rows: i64 = 0
     for i in range(n):
         rows[open_rows] = i
         open_rows += room[i] > 0
-    level = max(level, 4)
+        heaviest[i] = 1 << 26
+    fraction_bits: i32 = 30 - bit_length(cells)
+    rounds: i64 = 0
     while open_rows:
-        level += level >> 2
-        if level >> 31:
-            level >>= 1
-            shift -= 1
-        # Any weight above this wants more than a whole line, and could overflow.
-        enough: i32 = min((cells << shift) // level + 1, 1 << 26)
+        # Small steps first, where most lines fill; then faster through the light pairs.
+        whole = max(whole * 4 // 5 if rounds < 2 else whole * 2 // 3, 1)
+        rounds += 1
+        cap: i32 = min(whole, 1 << 26)
+        drop: i32 = min(max(bit_length(whole) - 15, 0), 26)
+        factor: i32 = (cells << fraction_bits) // (whole >> drop)
         still_open: i64 = 0
         for at in range(open_rows):
             i = rows[at]
-            total: i32 = 0
-            open_weights: i32 = 0
-            for j in range(n):
-                weight: i32 = min(weights[i * n + j], enough)
-                wanted: i32 = wide_product(weight, level) >> shift
-                wanted = min(wanted - extra[i * n + j], room[n + j])
-                wants[j] = wanted
-                total += wanted
-                open_weights |= weight if room[n + j] > wanted else 0
-            if total:
-                _grant(wants, total, ints_from(extra, i * n), room, n, i)
+            if heaviest[i] * cells >= whole:
+                weight_of: Ints = ints_from(weights, i * n)
+                extra_of: Ints = ints_from(extra, i * n)
+                total: i32 = 0
+                top: i32 = 0
+                for j in range(n):
+                    weight: i32 = weight_of[j]
+                    wanted: i32 = (min(weight, cap) >> drop) * factor >> fraction_bits
+                    wanted = min(max(wanted - extra_of[j], 0), columns[j])
+                    top = max(top, weight & ((wanted - columns[j]) >> 31))
+                    total += wanted
+                    wants[j] = wanted
+                _grant(wants, total, extra_of, room, n, i)
+                heaviest[i] = top
             rows[still_open] = i
-            still_open += (open_weights != 0) & (room[i] > 0)
+            still_open += (heaviest[i] > 0) & (room[i] > 0)
         open_rows = still_open
 
 
@@ -213,11 +224,13 @@ def _spread(extra: Ints, room: Ints, wants: Ints, n: i64) -> Vectorized:
             if room[i] == 0:
                 continue
             total: i32 = 0
+            tor: i32 = i
             for j in range(n):
-                wants[j] = min(step, room[n + j])
-                total += wants[j]
-            total -= wants[i]
-            wants[i] = 0
+                wanted: i32 = min(step, room[n + j])
+                wanted = wanted if tor else 0
+                tor -= 1
+                wants[j] = wanted
+                total += wanted
             _grant(wants, total, ints_from(extra, i * n), room, n, i)
             granted |= total
     for i in range(n):
@@ -233,6 +246,6 @@ def _share(room: Ints, room_across: Ints, n: i64) -> i32:
     least: i32 = 1 << 30
     across: i32 = 0
     for i in range(n):
-        least = min(least, room[i] if room[i] else 1 << 30)
-        across += room_across[i] > 0
-    return least // max(across, 1)
+        least = min(least, (room[i] - 1) & 0x3FFFFFFF)  # which puts a full line last
+        across += min(room_across[i], 1)
+    return (least + 1) // max(across, 1)

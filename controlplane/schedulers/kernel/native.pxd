@@ -1,6 +1,7 @@
 # What the names in native.py mean when compiled.
 
 from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
+from libc.math cimport ldexp
 from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint32_t, uint64_t
 
 cdef extern from *:
@@ -80,6 +81,9 @@ cdef inline u64 bit(i64 index) noexcept nogil:
 
 cdef inline u64 wide_product(u32 left, u32 right) noexcept nogil:
     return <u64>left * right
+
+cdef inline double power_of_two(i64 exponent) noexcept nogil:
+    return ldexp(1, exponent)
 
 cdef inline i64 whole_part(double value) noexcept nogil:
     return <i64>value

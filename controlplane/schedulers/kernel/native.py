@@ -4,6 +4,7 @@ A pointer is a memoryview here, so an index or a stored value out of range raise
 """
 
 from collections.abc import Callable
+from math import ldexp
 from typing import Any, TypeAlias, TypeVar
 
 Void: TypeAlias = None
@@ -88,6 +89,10 @@ def wide_product(left: u32, right: u32) -> u64:
     if (left | right) >> 32:
         raise OverflowError("compiled, this factor would be cut to 32 bits")
     return left * right
+
+
+def power_of_two(exponent: int) -> float:
+    return ldexp(1, exponent)
 
 
 def whole_part(value: float) -> i64:

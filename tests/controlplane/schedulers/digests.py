@@ -1,0 +1,69 @@
+"""Digests over many cases. Run as a program, it uses the kernels' sources, interpreted."""
+
+import json
+import sys
+import warnings
+from importlib import machinery
+
+
+def pinned_cases():
+    from controlplane.fabric import Fabric
+
+    yield "default", "skewed", Fabric(32), (), ()
+    yield "uneven", "wide", Fabric(13, 5, 2), (), ()
+    yield "two-words", "sparse", Fabric(66, 4, 2), (), ()
+    yield "outage", "dense", Fabric(16), (3,), (1,)
+
+
+def edge_cases():
+    from controlplane.fabric import Fabric
+    from tests.controlplane.schedulers.support import KINDS
+
+    for kind in KINDS:
+        yield f"{kind}-least", kind, Fabric(2, 1, 1), (), ()
+        yield f"{kind}-small", kind, Fabric(9), (), ()
+        yield f"{kind}-long", kind, Fabric(4, 1024, 256), (), ()
+        yield f"{kind}-short-of-cells", kind, Fabric(12, 3, 2), (0, 5), (0, 2)
+    yield "full-word", "small", Fabric(64, 4, 1), (), ()
+    yield "large-sums", "dense", Fabric(140, 8, 1), (), ()
+
+
+def digests(cases):
+    from controlplane.schedulers import ALGORITHMS, build_slots, digest_of
+    from tests.controlplane.schedulers.support import demand_of
+
+    return {
+        f"{name} {algorithm}": digest_of(
+            build_slots(demand_of(kind, fabric.tors), fabric, algorithm, *dead)
+        )
+        for name, kind, fabric, *dead in cases
+        for algorithm in ALGORITHMS
+    }
+
+
+def float_results():
+    from tests.controlplane.schedulers.support import demand_of
+    from vermilion import compute_schedule
+
+    units = (5e-324, 1e-300, 0.1, 1e302)
+    schedules = [compute_schedule(demand_of("dense", 7) * unit) for unit in units]
+    return [[schedule.digest, schedule.throughput] for schedule in schedules]
+
+
+if __name__ == "__main__":
+    sources_first = machinery.FileFinder.path_hook(
+        (machinery.SourceFileLoader, machinery.SOURCE_SUFFIXES),
+        (machinery.ExtensionFileLoader, machinery.EXTENSION_SUFFIXES),
+    )
+
+    def hook(path):
+        if not path.endswith(("kernel", "scheduling")):
+            raise ImportError
+        return sources_first(path)
+
+    sys.path_hooks.insert(0, hook)
+    from controlplane.schedulers import COMPILED
+
+    warnings.simplefilter("always")
+    cases = [*pinned_cases(), *edge_cases()]
+    print(json.dumps({"compiled": COMPILED, "digests": digests(cases), "floats": float_results()}))
