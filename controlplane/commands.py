@@ -4,7 +4,7 @@ from typing import Annotated
 
 import msgspec
 
-from controlplane.events import Ledger, ScheduleActivated, ScheduleComputed
+from controlplane.events import ClocksMeasured, Ledger, ScheduleActivated, ScheduleComputed
 from controlplane.faults import Fault
 
 Amount = Annotated[int, msgspec.Meta(ge=0, le=10**18)]
@@ -60,7 +60,15 @@ class Stop(Command):
     period: int
 
 
-AnyCommand = GetStatus | GetView | SetRate | StartFlow | ClearTraffic | Offer | Disturb | Stop
+class GetPresence(Command):
+    """Only for an agent that has no supervisor to answer for it."""
+
+    with_run: bool = False
+
+
+AnyCommand = (
+    GetStatus | GetView | SetRate | StartFlow | ClearTraffic | Offer | Disturb | Stop | GetPresence
+)
 
 
 class Request(msgspec.Struct, array_like=True):
@@ -119,7 +127,18 @@ class View(Answer):
     gathered: bytes | None  # the newest demand, laid out as in EpochView
 
 
-AnyAnswer = Done | Refused | FlowStarted | Status | View
+class Presence(Answer):
+    run_id: int
+    pid: int
+    now_ns: int
+    host: str
+    folder: str
+    faults: list[Fault]  # those that it was told of while it ran
+    clocks: ClocksMeasured
+    run: bytes | None  # the content of run.json
+
+
+AnyAnswer = Done | Refused | FlowStarted | Status | View | Presence
 
 
 class Reply(msgspec.Struct, array_like=True):

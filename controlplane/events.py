@@ -140,6 +140,21 @@ class PeersChanged(Event):
     absent: list[str]
 
 
+class ClocksMeasured(Event):
+    """From an agent on one of several hosts, like the next. Each figure is by peer."""
+
+    offsets_ms: dict[str, float]  # how far the peer's clock is ahead
+    errors_ms: dict[str, float]  # the most that each offset can be out by
+    limit_ms: float
+    too_far: list[str]
+
+
+class ConnectionLost(Event):
+    """A ToR's connection to a switch broke, with whatever was on its way in either direction."""
+
+    peer: str
+
+
 class ProcessChanged(Event):
     """From the supervisor, which sees signals from outside too."""
 

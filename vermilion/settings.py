@@ -200,7 +200,8 @@ def load_settings(config_path: str | Path | None = None, **flags: object) -> Set
     if config_path is not None:
         path = Path(config_path)
         table = read_toml(path)
-        check_keys(table, PARSERS, path)
+        check_keys(table, [*PARSERS, "network"], path)
+        table.pop("network", None)  # which vermilion.hosts reads
         saved = {key: parse_value(key, table[key], f"{path}, {key}", path.parent) for key in table}
     if given.keys() & {"periods", "duration"}:  # either flag overrides both keys
         saved |= {"periods": None, "duration": None}

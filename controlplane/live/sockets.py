@@ -107,7 +107,7 @@ class Sockets:
     def __init__(self, network: Network, config: Config, name: str) -> None:
         self.network = network
         self.context: zmq.Context[Socket] = zmq.Context()
-        self.context.set(zmq.MAX_SOCKETS, config.fabric.switches + 8)
+        self.context.set(zmq.MAX_SOCKETS, 3 * config.fabric.switches + 8)  # room for monitors
         kind = TorFibres if is_tor(name) else SwitchFibres
         self.fibres = kind(self.context, network, config, index_of(name))
         self.commands = open_socket(self.context, zmq.ROUTER, COMMAND_BYTES)

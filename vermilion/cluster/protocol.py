@@ -58,6 +58,7 @@ class Roster(Note):
     pids: dict[str, int]  # of the agents that exist
     paused: list[str]
     faults: list[Fault]
+    warnings: list[str] = []
 
 
 AnyNote = Launch | Ready | Failed | Origin | Detach | Halt | Record | Order | Roster

@@ -113,7 +113,7 @@ def summarise(run: Run, roster: Roster, answers: dict[str, Status]) -> ClusterSt
         bytes=_bytes(answers),
         faults=_faults_in_force(roster, config),
         pids=roster.pids,
-        warnings=_overload(run, answers),
+        warnings=roster.warnings or _overload(run, answers),
     )
 
 
