@@ -59,7 +59,7 @@ def settle_accounts(evidence: Evidence, end_period: int) -> Accounts:
                     ends[switch_name].sent[tor] - ends[tor_name].received[switch],
                 ),
             ):
-                if gap and not _explain(accounts, gap, sender, receiver, ends):
+                if gap and not _explain(accounts, gap, sender, receiver, ends, evidence):
                     doubtful.add(receiver)
     if accounts.misdelivered:
         accounts.lost["misdelivered"] = accounts.misdelivered
@@ -69,7 +69,12 @@ def settle_accounts(evidence: Evidence, end_period: int) -> Accounts:
 
 
 def _explain(
-    accounts: Accounts, gap: int, sender: str, receiver: str, ends: dict[str, _End]
+    accounts: Accounts,
+    gap: int,
+    sender: str,
+    receiver: str,
+    ends: dict[str, _End],
+    evidence: Evidence,
 ) -> bool:
     """Account for bytes that were sent and not received. False if the logs cannot say."""
     near, far = ends[sender], ends[receiver]
@@ -77,7 +82,12 @@ def _explain(
         if gap > 0 and (near.was_down or far.was_down):
             accounts.lost["agent_down"] += gap
             return True
-        if gap < 0 or (far.settled and not far.dropped_some):
+        if gap > 0 and frozenset((sender, receiver)) in evidence.hang_ups:
+            accounts.lost["connection_lost"] += gap
+            return True
+        # A connection between hosts can break too late for either end to log it.
+        settled = far.settled and (near.settled or not evidence.run.info.network)
+        if gap < 0 or (settled and not far.dropped_some):
             accounts.mismatches.append((sender, receiver, gap))
             return True
     accounts.queued += max(gap, 0)

@@ -55,6 +55,8 @@ class Evidence:
     loss_periods: set[int] = field(default_factory=set)  # in which bytes were lost on a link
     faults: dict[tuple[float, str], None] = field(default_factory=dict)  # period, description
     skewed: set[str] = field(default_factory=set)
+    bad_clocks: dict[str, events.ClocksMeasured] = field(default_factory=dict)  # by who measured
+    hang_ups: set[frozenset[str]] = field(default_factory=set)  # links whose connection broke
     fallbacks: int = 0
     unbalanced: dict[str, tuple[int, int]] = field(default_factory=dict)  # first period, bytes
     misdelivered: dict[str, int] = field(default_factory=dict)  # first period
@@ -149,6 +151,12 @@ class _Reader:
             evidence.faults[event.start_period, event.description] = None
             if event.action == "skew":
                 evidence.skewed.add(name)
+        elif isinstance(event, events.ClocksMeasured) and event.too_far:
+            evidence.bad_clocks[name] = event
+        elif isinstance(event, events.ConnectionLost):
+            evidence.hang_ups.add(frozenset((name, event.peer)))
+            evidence.faults[float(period), f"connection lost {name} <-> {event.peer}"] = None
+            evidence.loss_periods.add(period)
         elif isinstance(event, events.AgentStarted):
             life.first_period = event.first_period
         elif isinstance(event, events.AgentStopped):

@@ -13,6 +13,7 @@ from vermilion.cluster.capacity import overload_advice
 from vermilion.cluster.overseer import overseer_of
 from vermilion.report.accounts import Accounts, settle_accounts
 from vermilion.report.audit import Violation, audit
+from vermilion.report.clocks import clock_warning
 from vermilion.report.evidence import Evidence, Observer, gather_evidence
 from vermilion.report.periods import Periods, judge_periods
 from vermilion.runs import Run
@@ -164,7 +165,7 @@ def analyse(
     )
     if crashed:
         report.warnings.append(f"{few(crashed)} crashed; see {run.folder / 'stderr.txt'}.")
-    report.warnings += _overload(run, report)
+    report.warnings += clock_warning(evidence.bad_clocks) or _overload(run, report)
     return Analysis(report, evidence, periods)
 
 
@@ -214,6 +215,9 @@ def _gaps(evidence: Evidence, periods: Periods, accounts: Accounts) -> list[str]
             f"full disk, or an end without a stop). {int(periods.judged.sum()):,} of "
             f"{periods.end:,} periods could be judged."
         )
+    absent = [name for name, history in evidence.histories.items() if not history.lives]
+    if absent and evidence.run.info.network:
+        gaps.append(f"{few(absent)} logged elsewhere; give every host's folder to the report.")
     if accounts.unverified:
         gaps.append(
             f"The byte totals are as last logged, and cannot be verified: the books of "
