@@ -41,6 +41,9 @@ def attach_once_active(launcher: Launcher) -> Cluster:
     return cluster
 
 
-def connect(run_dir: str | Path | None = None) -> Cluster:
-    """Attach to a running cluster, by default the latest. Leaving a `with` block only detaches."""
-    return Cluster(find_overseer(run_dir), notify)
+def connect(run_dir: str | Path | None = None, *, config: str | Path | None = None) -> Cluster:
+    """Attach to a running cluster, by default the latest. Leaving a `with` block only detaches.
+
+    `config` finds a cluster on several hosts by the file that its agents were given.
+    """
+    return Cluster(find_overseer(run_dir, config), notify)

@@ -2,6 +2,7 @@
 
 import os
 import time
+import zlib
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -17,6 +18,7 @@ from controlplane.logfile import CappedFile, Log
 FORMAT = 1
 SUPERVISOR = "supervisor"
 REMEMBERED_RUNS = 50
+_QUIET_S = 120  # a network file system may show a file's age a minute late
 
 
 class Site(msgspec.Struct, frozen=True):
@@ -42,6 +44,9 @@ class RunInfo(msgspec.Struct, kw_only=True):
     sockets: str | None = None  # the folder of a one-machine cluster's sockets
     network: Site | None = None  # of a cluster that `vermilion agent` makes up
 
+    def as_json(self) -> bytes:
+        return msgspec.json.format(msgspec.json.encode(self)) + b"\n"
+
 
 @dataclass(frozen=True)
 class Run:
@@ -62,14 +67,31 @@ class Run:
         ours, theirs = ((i.config, i.origin_unix_ns) for i in (self.info, other))
         return bool(self.info.network and other.network) and ours == theirs
 
+    def seems_live(self) -> bool:
+        """Told from files alone, so that reading an old or copied run dials no host."""
+        if self.info.network is None:
+            return self.info.sockets is not None and Path(self.info.sockets).exists()
+        since_s = time.time() - _QUIET_S - 2 * self.info.config.wall_period_ns / 1e9
+        logs = (log for home in (self.folder, *self.others) for log in home.glob("logs/*.jsonl"))
+        return any(_is_being_written(log, since_s) for log in logs)
+
     def open_log(self, agent: str, pid: int) -> Log:
         file = CappedFile(self.log_path(agent), self.info.config.log_cap_bytes)
         return Log(file, agent, pid, self.info.origin_unix_ns)
 
     def save(self) -> None:
         draft = self.folder / f".run.{os.getpid()}.json"
-        draft.write_bytes(msgspec.json.format(msgspec.json.encode(self.info)) + b"\n")
+        draft.write_bytes(self.info.as_json())
         draft.replace(self.folder / "run.json")
+
+
+def _is_being_written(log: Path, since_s: float) -> bool:
+    with suppress(OSError), log.open("rb") as file:
+        status = os.fstat(file.fileno())
+        file.seek(max(0, status.st_size - 1024))
+        last = file.read().rstrip().rpartition(b"\n")[2]
+        return status.st_mtime > since_s and b'"agent_stopped"' not in last
+    return False
 
 
 def claim_folder(wanted: Path | None) -> Path:
@@ -143,20 +165,23 @@ def _index() -> Path:
     return state_folder() / "runs"
 
 
-def remember(folder: Path) -> None:
-    """Make a run the latest. Where that cannot be noted, --run-dir still finds it."""
+def remember(folder: Path, unix_ns: int | None = None) -> None:
+    """Make a run the latest. Where that cannot be noted, --run-dir still finds it.
+
+    Agents that share a folder give the same time, and so make one entry between them.
+    """
     with suppress(OSError, RuntimeError):
         _index().mkdir(parents=True, exist_ok=True)
-        (_index() / f"{time.time_ns()}-{os.getpid()}").symlink_to(folder)
+        entry = f"{unix_ns or time.time_ns()}-{zlib.crc32(bytes(folder)):08x}"
+        (_index() / entry).symlink_to(folder)
         for link in sorted(_index().iterdir())[:-REMEMBERED_RUNS]:
-            if not _has_sockets(link):  # a cluster that still runs must stay within reach
+            if not _seems_live(link):  # a cluster that still runs must stay within reach
                 link.unlink()
 
 
-def _has_sockets(folder: Path) -> bool:
+def _seems_live(folder: Path) -> bool:
     with suppress(InputError):
-        sockets = open_run(folder).info.sockets
-        return sockets is not None and Path(sockets).exists()
+        return open_run(folder).seems_live()
     return False
 
 

@@ -1,5 +1,6 @@
 """A client's line to the agents: typed commands out, answers back, and never an endless wait."""
 
+import math
 import threading
 import time
 from collections.abc import Mapping
@@ -23,28 +24,38 @@ class Line:
         self._number = 0
         self._lock = threading.Lock()  # a REPL completes on one thread and runs code on another
 
-    def ask(self, commands: Mapping[str, AnyCommand], timeout_s: float) -> dict[str, AnyAnswer]:
-        """Ask several agents at once. Those that do not answer in time are left out."""
+    def ask(
+        self, commands: Mapping[str, AnyCommand], timeout_s: float, connect_s: float = math.inf
+    ) -> dict[str, AnyAnswer]:
+        """Ask several agents at once. Those that do not answer in time are left out.
+
+        So are those on other hosts that cannot be connected to within `connect_s`.
+        """
         with self._lock:
             self._number += 1
-            poller, waiting = zmq.Poller(), {}
-            for name, command in commands.items():
-                socket = self._socket_to(name)
-                with suppress(zmq.Again):
-                    socket.send(
-                        msgspec.msgpack.encode(Request(self._number, command)), zmq.DONTWAIT
-                    )
-                    poller.register(socket, zmq.POLLIN)
-                    waiting[socket] = name
-            answers = {}
-            deadline = time.monotonic() + timeout_s
-            while waiting and (left_s := deadline - time.monotonic()) > 0:
-                for socket, _ in poller.poll(int(left_s * 1000) + 1):
-                    reply = _decode(socket.recv())
-                    if reply.number == self._number:
+            unsent = {self._socket_to(name): name for name in commands}
+            waiting: dict[Socket, str] = {}
+            poller, answers = zmq.Poller(), {}
+            for socket in unsent:
+                poller.register(socket, zmq.POLLOUT)
+            began = time.monotonic()
+            while unsent or waiting:
+                left_s = (timeout_s if waiting else min(connect_s, timeout_s)) + began
+                left_s -= time.monotonic()
+                ready = poller.poll(max(0, math.ceil(left_s * 1000)))
+                for socket, _ in ready:
+                    if socket in unsent:
+                        request = Request(self._number, commands[unsent[socket]])
+                        with suppress(zmq.Again):
+                            socket.send(msgspec.msgpack.encode(request), zmq.DONTWAIT)
+                            waiting[socket] = unsent.pop(socket)
+                            poller.modify(socket, zmq.POLLIN)
+                    elif (reply := _decode(socket.recv())).number == self._number:
                         answers[waiting.pop(socket)] = reply.answer
                         poller.unregister(socket)
-            # What is still unsent must not reach a later life of that agent by surprise.
+                if left_s <= 0 and not ready:
+                    break
+            # What is still queued must not reach a later life of that agent by surprise.
             for name in waiting.values():
                 self._sockets.pop(name).close()
             return answers

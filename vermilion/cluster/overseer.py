@@ -68,20 +68,34 @@ class LocalOverseer:
 
 def overseer_of(run: Run) -> Overseer | None:
     """None unless the run is going on."""
-    if run.info.sockets is None:
+    if run.info.network and not run.seems_live():
         return None
-    overseer = LocalOverseer(run)
-    try:
-        overseer.record(Record())
-    except StoppedError:
-        return None
-    return overseer
+    return _reach(run)
 
 
-def find_overseer(run_dir: Path | str | None) -> Overseer:
-    """Of the run in a folder, or of the latest that is going on."""
+def _reach(run: Run) -> Overseer | None:
+    with suppress(StoppedError):
+        if run.info.network:
+            from vermilion.hosts.overseer import HostsOverseer
+
+            return HostsOverseer(run)
+        if run.info.sockets:
+            overseer = LocalOverseer(run)
+            overseer.record(Record())
+            return overseer
+    return None
+
+
+def find_overseer(run_dir: Path | str | None, config: Path | str | None = None) -> Overseer:
+    """Of the run in a folder, or on a configuration's hosts, or of the latest that is going on."""
+    if config is not None:
+        from vermilion.hosts.overseer import overseer_by_config
+
+        if run_dir is not None:
+            raise InputError("Give either --run-dir or --config to say which cluster, not both.")
+        return overseer_by_config(config)
     if run_dir is not None:
-        if overseer := overseer_of(open_run(run_dir)):
+        if overseer := _reach(open_run(run_dir)):
             return overseer
         raise InputError(f"No cluster is running in {run_dir}; `vermilion report` reads its logs.")
     for folder in recent_folders():

@@ -1,12 +1,18 @@
 """The commands that talk to a running cluster."""
 
 import sys
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from vermilion.cli.options import Json, RunDir
 from vermilion.cli.printing import end_with_report, print_json
+
+ClusterConfig = Annotated[
+    Path | None,
+    typer.Option("--config", metavar="FILE", help="Find a cluster on several hosts by its file."),
+]
 
 
 def register(app: typer.Typer) -> None:
@@ -20,23 +26,24 @@ def repl(
         str | None, typer.Option("-c", metavar="CODE", help="Run this code and exit.")
     ] = None,
     run_dir: RunDir = None,
+    config: ClusterConfig = None,
 ) -> None:
     """Open the REPL on a running cluster. Piped input is run as code."""
     from vermilion.api import connect
     from vermilion.repl import interact, run_code
 
-    with connect(run_dir) as cluster:
+    with connect(run_dir, config=config) as cluster:
         if code is None and sys.stdin.isatty():
             interact(cluster, tor, "leaves it running")
         else:
             run_code(cluster, tor, sys.stdin.read() if code is None else code)
 
 
-def status(run_dir: RunDir = None, as_json: Json = False) -> None:
+def status(run_dir: RunDir = None, config: ClusterConfig = None, as_json: Json = False) -> None:
     """Show a running cluster's epoch, agreement and update latency."""
     from vermilion.api import connect
 
-    with connect(run_dir) as cluster:
+    with connect(run_dir, config=config) as cluster:
         now = cluster.status()
     if as_json:
         print_json(now)
@@ -44,11 +51,25 @@ def status(run_dir: RunDir = None, as_json: Json = False) -> None:
         print(f"{now!r}\nFolder     {now.run_dir}")
 
 
-def stop(run_dir: RunDir = None, as_json: Json = False) -> None:
+def stop(run_dir: RunDir = None, config: ClusterConfig = None, as_json: Json = False) -> None:
     """Stop a running cluster cleanly, and print its report."""
+    from vermilion.api import notify
     from vermilion.cluster.overseer import find_overseer
-    from vermilion.report.summary import analyse
+    from vermilion.display import printable
+    from vermilion.hosts.overseer import HostsOverseer
+    from vermilion.report.summary import analyse, few
 
-    overseer = find_overseer(run_dir)
+    overseer = find_overseer(run_dir, config)
+    places = []
+    if isinstance(overseer, HostsOverseer):
+        places = [] if overseer.sees_a_folder else overseer.places()
+        if absent := overseer.absent():
+            notify(f"No answer from {few(absent)}; stop any that still run on their hosts.")
     overseer.halt()
-    end_with_report(analyse(overseer.run).report, as_json)
+    if not places:
+        end_with_report(analyse(overseer.run).report, as_json)
+    elif as_json:
+        print_json({"run_dirs": places})
+    else:
+        print("Stopped. Copy these folders here, and give them all to `vermilion report`:")
+        print("\n".join(map(printable, places)))

@@ -1,0 +1,123 @@
+"""Agents on several hosts: TCP, always under CURVE and an allow-list of keys.
+
+A port's number follows from its owner's name alone. The owner binds it on whichever host it lands,
+and a dialer tries that port on every host.
+"""
+
+import errno
+import threading
+from collections.abc import Callable, Sequence
+
+import zmq
+
+from controlplane.errors import VermilionError
+from controlplane.live.keys import OPERATOR, Keyring
+from controlplane.live.network import Socket, last_part
+from controlplane.names import index_of, is_tor, switch_name
+
+_KINDS = ("tor", "switch", "fabric", "meeting")  # a port's place among those of one index
+PORTS_PER_INDEX = len(_KINDS)
+RETRY_MS, LONGEST_RETRY_MS = 100, 1000
+DEAD_AFTER_MS = 3000  # without an acknowledgement
+
+
+def meeting_port(switch: int) -> str:
+    return f"meeting-{switch}"
+
+
+def port_number(base: int, port: str) -> int:
+    """It does not depend on the fabric, so agents that disagree on that still meet and say so."""
+    return base + PORTS_PER_INDEX * index_of(port) + _KINDS.index(port.partition("-")[0])
+
+
+def _takes_commands(port: str) -> bool:
+    return port.startswith(("tor-", "switch-"))
+
+
+def _may_enter(name: str, port: str) -> bool:
+    return name == OPERATOR if _takes_commands(port) else is_tor(name)
+
+
+class TcpNetwork:
+    def __init__(
+        self, addresses: Sequence[str], own_address: str | None, base_port: int, keys: Keyring
+    ) -> None:
+        """`addresses` are numeric, one for each host. A client has no `own_address`."""
+        self._addresses = addresses
+        self._own_address = own_address
+        self._base_port = base_port
+        self._keys = keys
+        self._guarded: set[zmq.Context[Socket]] = set()
+        self.before_dialing: Callable[[Socket, str], None] = lambda socket, port: None
+
+    def listen(self, socket: Socket, port: str) -> None:
+        assert self._own_address is not None
+        self._guard(socket.context)
+        socket.set(zmq.CURVE_SERVER, 1)
+        socket.set(zmq.CURVE_SECRETKEY, self._keys.secret)
+        socket.set(zmq.ZAP_DOMAIN, port.encode())
+        # After a cut, a peer may come back before this end has given up on its old connection.
+        socket.set(zmq.ROUTER_HANDOVER, 1)
+        endpoint = self._prepare(socket, self._own_address, port)
+        try:
+            socket.bind(endpoint)
+        except zmq.ZMQError as error:
+            advice = ""
+            if error.errno == errno.EADDRINUSE:
+                advice = " If no such agent is running here already, choose another `port`."
+            reason = zmq.strerror(error.errno or 0)
+            raise VermilionError(f"Cannot listen on {endpoint}: {reason}.{advice}") from None
+
+    def dial(self, socket: Socket, port: str) -> None:
+        owner = port if _takes_commands(port) else switch_name(index_of(port))
+        socket.set(zmq.CURVE_SERVERKEY, self._keys.public_of(owner))
+        socket.set(zmq.CURVE_PUBLICKEY, self._keys.public)
+        socket.set(zmq.CURVE_SECRETKEY, self._keys.secret)
+        socket.set(zmq.IMMEDIATE, 1)  # or messages would queue for hosts where nobody listens
+        socket.set(zmq.RECONNECT_IVL, RETRY_MS)
+        socket.set(zmq.RECONNECT_IVL_MAX, LONGEST_RETRY_MS)
+        socket.set(zmq.CONNECT_TIMEOUT, DEAD_AFTER_MS)
+        self.before_dialing(socket, port)
+        for address in self._addresses:
+            socket.connect(self._prepare(socket, address, port))
+
+    def take(self, router: Socket) -> tuple[bytes, bytes, int]:
+        """The ToR is the one whose key opened the connection, whatever its identity claims."""
+        identity = router.recv()
+        frame = router.recv(copy=False)
+        try:
+            name = str(frame.get("User-Id"))
+        except zmq.ZMQError:
+            name = ""
+        data = last_part(router) if frame.more else frame.bytes
+        return identity, data, index_of(name) if is_tor(name) else -1
+
+    def _prepare(self, socket: Socket, address: str, port: str) -> str:
+        """Returns the endpoint."""
+        # Left to itself, TCP takes minutes to notice a cut link, and as long to notice it heal.
+        socket.set(zmq.TCP_MAXRT, DEAD_AFTER_MS)
+        socket.set(zmq.TCP_KEEPALIVE, 1)
+        socket.set(zmq.TCP_KEEPALIVE_IDLE, 1)
+        socket.set(zmq.TCP_KEEPALIVE_INTVL, 1)
+        socket.set(zmq.IPV6, ":" in address)
+        host = f"[{address}]" if ":" in address else address
+        return f"tcp://{host}:{port_number(self._base_port, port)}"
+
+    def _guard(self, context: zmq.Context[Socket]) -> None:
+        """libzmq admits any key unless a ZAP handler is there first, in the same context."""
+        if context not in self._guarded:
+            # Made on a shadow, so that only its own thread ever closes it.
+            door: Socket = zmq.Context.shadow(context.underlying).socket(zmq.REP)
+            door.bind("inproc://zeromq.zap.01")
+            threading.Thread(target=self._keep_door, args=(door,), daemon=True).start()
+            self._guarded.add(context)
+
+    def _keep_door(self, door: Socket) -> None:
+        try:
+            while True:
+                version, request, port, _, _, mechanism, *key = door.recv_multipart()
+                name = self._keys.owners.get(key[0], "") if mechanism == b"CURVE" else ""
+                status = b"200" if _may_enter(name, port.decode()) else b"400"
+                door.send_multipart([version, request, status, b"", name.encode(), b""])
+        except zmq.ContextTerminated:
+            door.close(linger=0)

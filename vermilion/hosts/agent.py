@@ -1,0 +1,198 @@
+"""The life of one `vermilion agent`: meet the others, then run as a forked agent does."""
+
+import asyncio
+import gc
+import secrets
+import signal
+import sys
+import time
+from pathlib import Path
+
+import msgspec
+import zmq
+
+from controlplane import schedulers
+from controlplane.computation import compute
+from controlplane.errors import InputError, VermilionError
+from controlplane.faults import PROCESS_ACTIONS
+from controlplane.live.driver import Driver
+from controlplane.live.meeting import Meeting
+from controlplane.live.network import Socket
+from controlplane.live.sockets import Sockets, readable
+from controlplane.live.tcp import LONGEST_RETRY_MS, TcpNetwork
+from controlplane.messages import row_length
+from controlplane.names import agent_names, index_of, peer_names
+from controlplane.rendezvous import GREETING_NS, Rendezvous, Start
+from vermilion.hosts.folder import check_folder, join_folder
+from vermilion.hosts.member import Member
+from vermilion.hosts.site import open_network
+from vermilion.hosts.terms import default_period_ns, terms_of
+from vermilion.plan import RunPlan
+from vermilion.runs import Run, RunInfo, Site
+from vermilion.scenario import plan_run
+from vermilion.settings import Settings
+from vermilion.units import format_time
+
+_FIRST_REMINDER_S, _REMINDER_S = 5, 30
+_LINGER_S = 1.5 * LONGEST_RETRY_MS / 1000  # so that peers hear of a refusal before this one exits
+
+
+def say(line: str) -> None:
+    """In one write, since many agents share the launcher's standard error."""
+    clean = "".join(character if character.isprintable() else "?" for character in line)
+    sys.stderr.write(clean + "\n")
+    sys.stderr.flush()
+
+
+def run_agent(
+    name: str, settings: Settings, site: Site, run_dir: Path | None, wait_ns: int
+) -> None:
+    fabric = settings.fabric()
+    network = open_network(site, name, fabric)
+    check_folder(run_dir)
+    config = settings.config(default_period_ns(fabric, settings.pace, settings.algorithm))
+    plan, notices = plan_run(settings, config)
+    if fault := next((f for f in plan.faults if f.action in PROCESS_ACTIONS), None):
+        raise InputError(
+            f"{settings.scenario}, event {fault.serial}: only `vermilion launch` and `simulate` "
+            f"can {fault.action} an agent; here the processes belong to whatever started them."
+        )
+    if not schedulers.COMPILED:
+        say(f"notice: {name}: {schedulers.SLOW_PATH_NOTICE}")
+    for notice in notices if name == "tor-0" else []:
+        say(f"notice: {notice}")
+    compute({0: bytes(row_length(fabric.tors, fabric.switches))}, config)  # lazy set-up, done now
+    gc.freeze()
+    sys.setswitchinterval(0.001)  # an interpreted kernel holds the GIL
+    asyncio.run(_Life(name, plan, site, network).live(run_dir, wait_ns))
+
+
+class _Life:
+    def __init__(self, name: str, plan: RunPlan, site: Site, network: TcpNetwork) -> None:
+        fabric = plan.config.fabric
+        self._name = name
+        self._plan = plan
+        self._site = site
+        self._network = network
+        self._offers = plan.offers_to(name)
+        # Time for all to hear of the start, and to connect their fibres.
+        margin_ns = 2_000_000_000 + 10_000_000 * (fabric.tors + fabric.switches)
+        life = 1 + secrets.randbits(62)
+        self._rendezvous = Rendezvous(
+            name, peer_names(name, fabric), terms_of(plan), life, margin_ns
+        )
+        self._interrupted = False
+        self._monitors: dict[int, Socket] = {}  # by switch
+
+    async def live(self, run_dir: Path | None, wait_ns: int) -> None:
+        for ending in (signal.SIGTERM, signal.SIGINT):
+            asyncio.get_running_loop().add_signal_handler(ending, self._interrupt)
+        switches = self._plan.config.fabric.switches
+        meeting = Meeting(self._network, self._rendezvous, self._name, switches)
+        try:
+            start = await self._meet(meeting, wait_ns)
+            run = join_folder(run_dir, self._describe(start), self._name)
+            await self._serve(run, meeting)
+        finally:
+            meeting.close()
+
+    def _interrupt(self) -> None:
+        self._interrupted = True
+
+    async def _meet(self, meeting: Meeting, wait_ns: int) -> Start:
+        rendezvous, began = self._rendezvous, time.monotonic()
+        reminder_s = _FIRST_REMINDER_S
+        while not rendezvous.start:
+            waited_s = time.monotonic() - began
+            if rendezvous.refusal:
+                await asyncio.sleep(_LINGER_S)
+                raise InputError(rendezvous.refusal)
+            if self._interrupted:
+                raise VermilionError(f"{self._name} was stopped before the run began.")
+            if waited_s > wait_ns / 1e9:
+                raise VermilionError(
+                    f"{self._name} gave up after {format_time(wait_ns)} without "
+                    f"{self._missing(meeting)}. Check that every agent runs, with the same "
+                    "`hosts`, `port` and keys, and that no firewall is between them."
+                )
+            if waited_s > reminder_s:
+                reminder_s += _REMINDER_S
+                say(
+                    f"notice: {self._name} is waiting for {self._missing(meeting)}, "
+                    f"for {format_time(wait_ns)} at most."
+                )
+            await asyncio.sleep(0.02)
+        return rendezvous.start
+
+    def _missing(self, meeting: Meeting) -> str:
+        missing = set(self._rendezvous.missing(meeting.now()))
+        names = [name for name in agent_names(self._plan.config.fabric) if name in missing]
+        more = f" and {len(names) - 8} more" if len(names) > 8 else ""
+        return ", ".join(names[:8]) + more or "the others' agreement on a start"
+
+    def _describe(self, start: Start) -> RunInfo:
+        plan, config = self._plan, self._plan.config
+        plan.config = msgspec.structs.replace(config, run_id=start.run_id)
+        return RunInfo(
+            mode="live",
+            config=plan.config,
+            origin_unix_ns=start.origin_unix_ns,
+            scheduler_version=schedulers.VERSION,
+            compiled=schedulers.COMPILED,
+            default_period_ns=default_period_ns(config.fabric, config.pace, config.algorithm),
+            traffic=[offering.name for offering in plan.offerings],
+            faults=plan.faults,
+            network=self._site,
+        )
+
+    async def _serve(self, run: Run, meeting: Meeting) -> None:
+        loop, config = asyncio.get_running_loop(), run.info.config
+        origin_ns = run.info.origin_unix_ns - meeting.unix_lead_ns
+        # Opened only now: a second switch-0 must not draw traffic before it is turned away.
+        self._network.before_dialing = self._monitor
+        sockets = Sockets(self._network, config, self._name)
+        now = time.monotonic_ns() - origin_ns
+        member = Member(self._name, self._plan, run, now, lambda text: say(f"warning: {text}"))
+        for offer in self._offers:
+            member.command(offer, now)
+        driver = Driver(member, sockets, origin_ns)
+        if self._interrupted:
+            member.quit(now, 0)
+        if now >= 0:
+            say(f"notice: {self._name} joins a running cluster; logs in {run.folder}")
+        elif self._name == "tor-0":
+            until = f"for {config.periods:,}" if config.periods else "until stopped, in"
+            period = format_time(config.wall_period_ns)
+            say(f"Running {until} periods of {period}; logs in {run.folder}")
+        for switch, monitor in self._monitors.items():
+            loop.add_reader(monitor.fileno(), self._on_hang_up, member, switch)
+            self._on_hang_up(member, switch)
+        watch = loop.create_task(self._watch(member, driver, meeting))
+        try:
+            await driver.run()
+        finally:
+            watch.cancel()
+            for monitor in self._monitors.values():
+                loop.remove_reader(monitor.fileno())
+            # A launcher may pass on a signal that the terminal has already sent.
+            for ending in (signal.SIGTERM, signal.SIGINT):
+                loop.remove_signal_handler(ending)
+                signal.signal(ending, signal.SIG_IGN)
+            sockets.close()
+
+    def _monitor(self, socket: Socket, port: str) -> None:
+        self._monitors[index_of(port)] = socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
+
+    def _on_hang_up(self, member: Member, switch: int) -> None:
+        while readable(self._monitors[switch]):
+            self._monitors[switch].recv_multipart()
+            member.note_hang_up(switch)
+
+    async def _watch(self, member: Member, driver: Driver, meeting: Meeting) -> None:
+        told: set[str] = set()
+        while True:
+            await asyncio.sleep(2 * GREETING_NS / 1e9)
+            member.note_clocks(self._rendezvous.offsets(meeting.now()), driver.now())
+            for reason in set(self._rendezvous.strangers.values()) - told:
+                told.add(reason)
+                say(f"warning: {self._name} turned an agent away and runs on. {reason}")

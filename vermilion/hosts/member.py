@@ -1,0 +1,73 @@
+"""A host that also does for itself what a supervisor would: it says who and where it is."""
+
+import os
+import socket
+import time
+from collections.abc import Callable
+
+from controlplane.commands import AnyAnswer, AnyCommand, GetPresence, Presence
+from controlplane.events import ClocksMeasured, ConnectionLost, Event
+from controlplane.host import Host
+from controlplane.names import peer_names
+from controlplane.offsets import Offset, offset_limit_ns
+from vermilion.plan import RunPlan, kind_of
+from vermilion.report.clocks import clock_warning
+from vermilion.runs import Run
+
+CLOCK_LOG_NS = 60_000_000_000
+
+
+class Member(Host):
+    def __init__(
+        self, name: str, plan: RunPlan, run: Run, now: int, warn: Callable[[str], None]
+    ) -> None:
+        log = run.open_log(name, os.getpid())
+        super().__init__(kind_of(name), plan.config, name, log, now, plan.faults, time.process_time)
+        self._run = run
+        self._warn = warn
+        self._peer_names = peer_names(name, plan.config.fabric)
+        self._limit_ns = offset_limit_ns(plan.config)
+        self._clocks = ClocksMeasured({}, {}, self._limit_ns / 1e6, [])
+        self._clocks_due_ns = now
+        self._logged: set[str] = set()  # the peers whose clocks have been
+        self._warned = False
+
+    def command(self, command: AnyCommand, now: int) -> AnyAnswer:
+        if not isinstance(command, GetPresence):
+            return super().command(command, now)
+        return Presence(
+            run_id=self._run.info.config.run_id,
+            pid=os.getpid(),
+            now_ns=now,
+            host=socket.gethostname(),
+            folder=str(self._run.folder),
+            faults=list(self._known_faults - set(self._run.info.faults)),
+            clocks=self._clocks,
+            run=self._run.info.as_json() if command.with_run else None,
+        )
+
+    def note_clocks(self, offsets: dict[str, Offset], now: int) -> None:
+        """Logged now and then, and whenever there is a new peer or a new verdict."""
+        before = self._clocks
+        self._clocks = clocks = ClocksMeasured(
+            {name: round(offset.ahead_ns / 1e6, 3) for name, offset in offsets.items()},
+            {name: round(offset.error_ns / 1e6, 3) for name, offset in offsets.items()},
+            before.limit_ms,
+            [name for name, offset in offsets.items() if offset.surely_beyond(self._limit_ns)],
+        )
+        news = clocks.too_far != before.too_far or not self._logged.issuperset(offsets)
+        if offsets and (news or now >= self._clocks_due_ns):
+            self._clocks_due_ns = now + CLOCK_LOG_NS
+            self._logged.update(offsets)
+            self._note(clocks)
+        if clocks.too_far and not self._warned:
+            self._warned = True
+            self._warn(clock_warning({self.name: clocks})[0])
+
+    def note_hang_up(self, peer: int) -> None:
+        """What TCP had taken and not delivered is gone, and this line is its logged cause."""
+        if not self._closing:  # when peers hang up as a matter of course
+            self._note(ConnectionLost(self._peer_names[peer]))
+
+    def _note(self, event: Event) -> None:
+        self.agent.events.append((self.agent.period, event))

@@ -1,0 +1,165 @@
+"""With no supervisor, a client asks the agents themselves who is there, and tells each itself."""
+
+import time
+import weakref
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from statistics import median_low
+
+import msgspec
+
+from controlplane.commands import AnyCommand, Disturb, GetPresence, Presence, Stop
+from controlplane.errors import InputError, VermilionError
+from controlplane.fabric import Fabric
+from controlplane.faults import PROCESS_ACTIONS, Fault
+from controlplane.host import PATIENCE_NS
+from controlplane.live.keys import OPERATOR
+from controlplane.live.network import Network
+from controlplane.names import agent_names
+from vermilion.cluster.line import Line
+from vermilion.cluster.overseer import StoppedError
+from vermilion.cluster.protocol import Record, Roster
+from vermilion.hosts.site import load_site, open_network
+from vermilion.plan import RunPlan
+from vermilion.report.clocks import clock_warning
+from vermilion.runs import Run, RunInfo, open_run
+from vermilion.settings import load_settings
+
+CONNECT_S = 1.5
+ANSWER_S = 3
+FRESH_S = 0.5  # how long a roll call is good for
+_STOP_LEAD_NS = 200_000_000
+
+
+class HostsOverseer:
+    def __init__(self, run: Run) -> None:
+        fabric, site = run.info.config.fabric, run.info.network
+        assert site is not None
+        self.run = run
+        self.network: Network = open_network(site, OPERATOR, fabric)
+        self.present: dict[str, Presence] = {}
+        self._names = agent_names(fabric)
+        self._line = Line(self.network, len(self._names))
+        weakref.finalize(self, self._line.close)
+        self._faults: set[Fault] = set(run.info.faults)
+        self._called_s = 0.0
+        self._origin_ns = 0  # on this process's monotonic clock, which need not be a host's
+        self._call_roll(CONNECT_S + 0.005 * len(self._names))
+        # Take in the agents' other folders, where this machine can see them.
+        named = (Path(presence.folder) for presence in self.present.values())
+        folders = _holding(run, [run.folder, *run.others, *named])
+        self.sees_a_folder = bool(folders)
+        if folders:
+            self.run = replace(run, folder=folders[0], others=tuple(folders[1:]))
+
+    def record(self, record: Record) -> Roster:
+        for fault in record.faults:
+            if fault.action in PROCESS_ACTIONS:
+                raise InputError(
+                    f"Only a cluster from `vermilion launch` can {fault.action} an agent. These "
+                    "belong to whatever started them, so do it on the agent's host; "
+                    "cluster.status().pids has the process ids."
+                )
+        if record.faults:
+            self._faults.update(record.faults)
+            self._tell(dict.fromkeys(self.present, Disturb(list(self._faults))))
+        for offering in record.offerings:
+            plan = RunPlan(self.run.info.config, offerings=[offering])
+            self._tell({name: offer for name in self.present for offer in plan.offers_to(name)})
+        if time.monotonic() > self._called_s + FRESH_S:
+            self._call_roll()
+        return Roster(
+            now_ns=self._now(),
+            pids={name: presence.pid for name, presence in self.present.items()},
+            paused=[],
+            faults=list(self._faults),
+            warnings=clock_warning({name: p.clocks for name, p in self.present.items()}),
+        )
+
+    def halt(self) -> None:
+        period_ns = self.run.info.config.wall_period_ns
+        with suppress(StoppedError):
+            self._call_roll()
+            lead_ns = _STOP_LEAD_NS + 1_000_000 * len(self._names) + period_ns // 3
+            stop = Stop(max(0, (self._now() + lead_ns) // period_ns + 1))
+            give_up_ns = max(self._now(), stop.period * period_ns) + 3 * (PATIENCE_NS + period_ns)
+            while self._now() < give_up_ns:
+                # Said again each time, for an agent that has only now come within reach.
+                self._line.ask(dict.fromkeys(self.present, stop), ANSWER_S, 0)
+                time.sleep(0.2)
+                self._call_roll()
+            raise VermilionError(f"{', '.join(self.present)} did not stop when told to.")
+
+    def absent(self) -> list[str]:
+        return [name for name in self._names if name not in self.present]
+
+    def places(self) -> list[str]:
+        """The agents' folders, as scp names them."""
+        return sorted({f"{agent.host}:{agent.folder}" for agent in self.present.values()})
+
+    def _now(self) -> int:
+        return time.monotonic_ns() - self._origin_ns
+
+    def _tell(self, commands: Mapping[str, AnyCommand]) -> None:
+        answers = self._line.ask(commands, ANSWER_S)
+        if silent := [name for name in commands if name not in answers]:
+            self._call_roll()
+            if silent := [name for name in silent if name in self.present]:
+                raise VermilionError(f"{', '.join(silent)} did not answer, and may not have heard.")
+
+    def _call_roll(self, connect_s: float = 0) -> None:
+        """An agent that was not connected is not waited for, so the dead slow nothing down."""
+        for patience_s in (connect_s, 0 if connect_s else CONNECT_S / 3):
+            asked_ns = time.monotonic_ns()
+            commands = dict.fromkeys(self._names, GetPresence())
+            answers = self._line.ask(commands, ANSWER_S + patience_s, patience_s)
+            present = {
+                name: answer
+                for name in self._names
+                if isinstance(answer := answers.get(name), Presence)
+                and answer.run_id == self.run.info.config.run_id
+            }
+            if present:
+                break
+        else:
+            raise StoppedError(f"The cluster in {self.run.folder} has stopped.")
+        self.present, self._called_s = present, time.monotonic()
+        self._faults.update(fault for presence in present.values() for fault in presence.faults)
+        if connect_s:  # those answers came at any time, so ask again to learn what time it is
+            self._call_roll()
+        else:
+            self._origin_ns = asked_ns - median_low(p.now_ns for p in present.values())
+
+
+def _holding(run: Run, folders: Iterable[Path]) -> list[Path]:
+    found = []
+    for folder in dict.fromkeys(folders):
+        with suppress(InputError, OSError):
+            if run.is_same((other := open_run(folder)).info):
+                found.append(other.folder)
+    return list(dict.fromkeys(found))
+
+
+def overseer_by_config(config: Path | str) -> HostsOverseer:
+    """Any one agent can describe the run, so its folder need not be on this machine."""
+    site = load_site(config)
+    settings = load_settings(config)
+    # With the number of ToRs left to a flag, the agents that every fabric has will do.
+    fabric = settings.fabric() if settings.tors else Fabric(2, 1)
+    names = agent_names(fabric)
+    line = Line(open_network(site, OPERATOR, fabric), len(names))
+    try:
+        for asked in (names[-1:], names):
+            answers = line.ask(dict.fromkeys(asked, GetPresence(True)), ANSWER_S, CONNECT_S)
+            for answer in answers.values():
+                if isinstance(answer, Presence) and answer.run:
+                    info = msgspec.json.decode(answer.run, type=RunInfo)
+                    info.network = site  # the keys may be somewhere else on the agent's host
+                    return HostsOverseer(Run(Path(answer.folder), info))
+    finally:
+        line.close()
+    raise InputError(
+        f"No running agent answers on the hosts and port of {config} to the keys in {site.keys}."
+    )

@@ -1,0 +1,43 @@
+"""Which agent a process is: the one that --role names, or the one that its rank gives."""
+
+from collections.abc import Mapping
+
+from controlplane.errors import InputError
+from controlplane.fabric import Fabric
+from controlplane.names import agent_names
+from vermilion.scenario import parse_agents
+
+# The variables with the rank and with the number of ranks. Slurm's come last, because under an
+# mpiexec inside a Slurm job they describe the job and not this process.
+_LAUNCHERS = (
+    ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
+    ("PMI_RANK", "PMI_SIZE"),
+    ("SLURM_PROCID", "SLURM_NTASKS"),
+)
+
+
+def choose_role(role: str | None, fabric: Fabric, environment: Mapping[str, str]) -> str:
+    """Ranks go to the ToRs first, then to the switches."""
+    if role is not None:
+        name, *more = parse_agents(role, fabric)
+        if more:
+            raise InputError(f"--role names one agent, such as {name}; a process runs no more.")
+        return name
+    names = agent_names(fabric)
+    for rank_key, size_key in _LAUNCHERS:
+        if rank_key not in environment:
+            continue
+        size = environment.get(size_key, str(len(names))).strip()
+        if size != str(len(names)):
+            raise InputError(
+                f"{fabric.tors} ToRs and {fabric.switches} switches need {len(names)} processes, "
+                f"and {size_key} is {size}; start them with -n {len(names)}."
+            )
+        rank = environment[rank_key].strip()
+        if rank not in map(str, range(len(names))):
+            raise InputError(f"{rank_key} is {rank!r}, not a rank from 0 to {len(names) - 1}.")
+        return names[int(rank)]
+    raise InputError(
+        f"Give --role, such as tor-0 or switch-0, or start all {len(names)} agents with "
+        f"`mpiexec -n {len(names)}` or `srun -n {len(names)}`."
+    )
