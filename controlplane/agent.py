@@ -39,6 +39,8 @@ class Agent(ABC):
         self.events: list[tuple[int, Event]] = []  # each with its period
         self.jobs: list[Job] = []
         self.wake_ns = self._next_step_ns = self.clock.start_of(self.tick + 1)
+        # Messages can wait until then. Waking once for many costs a fraction of waking for each.
+        self.listen_ns = self.wake_ns
 
     @abstractmethod
     def receive(self, peer: int, message: Message, now: int) -> None:

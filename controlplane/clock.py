@@ -19,10 +19,11 @@ class Step(NamedTuple):
     first_slot: int
     end_slot: int
     start_ns: int
-    deadline_ns: int  # when a switch stops waiting for ToRs
+    listen_ns: int  # when a switch first looks at what has come
+    deadline_ns: int  # when it stops waiting for rows and votes
 
 
-def _cut(slots: range, start_ns: int, end_ns: int, slots_per_step: int) -> list[Step]:
+def _cut(slots: range, start_ns: int, end_ns: int, slots_per_step: int, wait: float) -> list[Step]:
     # A tiny fabric may have no demand slots, yet still needs the step that ends the other phase.
     firsts = slots[::slots_per_step] or [slots.start]
     length = (end_ns - start_ns) // len(firsts)
@@ -31,6 +32,7 @@ def _cut(slots: range, start_ns: int, end_ns: int, slots_per_step: int) -> list[
             first,
             min(first + slots_per_step, slots.stop),
             start_ns + number * length,
+            start_ns + number * length + int(wait * length),
             start_ns + number * length + int(_DEADLINE * length),
         )
         for number, first in enumerate(firsts)
@@ -43,8 +45,10 @@ class SlotClock:
         self.period_ns = config.wall_period_ns
         half = self.period_ns // 2
         size = 1 if config.pace == "slot" else fabric.slots
-        round_robin = _cut(range(fabric.round_robin_slots), 0, half, size)
-        demand = _cut(range(fabric.round_robin_slots, fabric.slots), half, self.period_ns, size)
+        round_robin = _cut(range(fabric.round_robin_slots), 0, half, size, 0.4)
+        # A switch looks sooner in the demand phase, when it may have repairs to relay.
+        rest = range(fabric.round_robin_slots, fabric.slots)
+        demand = _cut(rest, half, self.period_ns, size, 0.12)
         self.steps = round_robin + demand
         self.ticks = len(self.steps)  # in a period
         self.boundary_step = len(round_robin)  # the first after the round-robin phase

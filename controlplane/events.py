@@ -96,7 +96,7 @@ class ScheduleComputed(Event):
     rows: int
     compute_us: float
     missing: list[int] = []
-    repaired: int = 0  # rows that came after the round-robin phase
+    repaired: int = 0  # rows that came from a peer's repair
     dead_switches: list[int] = []
     gathered_ms: float = 0.0  # when the last row came, from the start of the epoch's period
     started_ms: float = 0.0  # when the computation began, likewise

@@ -75,8 +75,10 @@ class Host:
             self.agent.receive(peer, message, local)
         return True
 
-    def computed(self, job: Job, plan: Plan, took_ns: int, now: int) -> None:
-        self.agent.computed(job, plan, took_ns, self._weather.local_time(now))
+    def computed(self, job: Job, plan: Plan, took_ns: int, done_ns: int) -> None:
+        """There is no hurry: the vote rides the next step's message in any case."""
+        self.agent.computed(job, plan, took_ns, self._weather.local_time(done_ns))
+        self._journal.note_events(done_ns)
 
     def command(self, command: AnyCommand, now: int) -> AnyAnswer:
         if isinstance(command, GetStatus):
@@ -108,18 +110,21 @@ class Host:
         frames = self._ports.release(now) + self._emit(now)
         return frames + self._close(now) if now >= self._end_ns else frames
 
-    def has_work(self, now: int) -> bool:
-        return bool(self.agent.outbox or self.agent.events) or now >= self.wake_ns()
+    def listening(self, now: int) -> bool:
+        """If not, messages may wait for `wake_ns`."""
+        return self._closing or self._weather.local_time(now) >= self.agent.listen_ns
 
     def bounce(self, frame: Frame) -> None:
         self._ports.bounce(frame)
         if self._closing:
             self._silent.add(frame.peer)
 
-    def wake_ns(self) -> int:
+    def wake_ns(self, now: int) -> int:
         if self._closing:
             return self._end_ns if len(self._silent) == self._peers else self._give_up_ns
         wake_ns = self.agent.wake_ns
+        if not self.listening(now):
+            wake_ns = min(wake_ns, self.agent.listen_ns)
         return min(
             self._weather.true_time(wake_ns) if wake_ns < self._end_ns else NEVER,
             self._ports.next_release_ns(),
@@ -142,7 +147,7 @@ class Host:
             bytes_moved = any(getattr(message, "sizes", None) for _, message in agent.outbox)
             agent.outbox.clear()
             self._journal.record(now, bytes_moved=bytes_moved)
-        elif agent.events:
+        else:
             self._journal.record(now, bytes_moved=False)
         return frames
 

@@ -23,16 +23,20 @@ class Journal:
         self._drops_logged = 0
         self._next_drop_period = 0
 
-    def record(self, now: int, *, bytes_moved: bool) -> None:
-        """Call before sending: whenever an agent is killed, its log then covers all it said."""
-        agent = self._agent
-        for period, event in agent.events:
+    def note_events(self, now: int) -> None:
+        for period, event in self._agent.events:
             self._log.write(event, period, now)
             if isinstance(event, ScheduleComputed):
                 self._computed.append(event)
             elif isinstance(event, ScheduleActivated):
                 self._activated.append((period, event))
-        agent.events.clear()
+        self._agent.events.clear()
+
+    def record(self, now: int, *, bytes_moved: bool) -> None:
+        """Call before sending: whenever an agent is killed, its log then covers all it said."""
+        agent = self._agent
+        if agent.events:
+            self.note_events(now)
         if bytes_moved or agent.period > self._ledger_period:
             self._ledger_period = agent.period
             self._log.write(self._ledger(), agent.period, now)

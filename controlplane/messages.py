@@ -44,6 +44,7 @@ class Down(msgspec.Struct, array_like=True, gc=False, tag=1):
     sizes: list[Natural]
     rows: Rows
     absent: list[Natural]  # ToRs that the switch no longer hears
+    sent_ns: int  # a ToR reads its rows only when it needs them, yet logs when they came
     announcement: Announcement | None = None
 
 

@@ -23,15 +23,15 @@ class Gather:
         self.closed = False
         self.due_ns = self._boundary_ns
 
-    def add(self, rows: Rows, now: int) -> None:
+    def add(self, rows: Rows, came_ns: int, *, repair: bool = False) -> None:
         """A closed gather takes no more, since its rows are being computed from."""
         if self.closed:
             return
         held = len(self.rows)
         self.rows.update(rows)
         if len(self.rows) > held:
-            self.last_row_ns = now
-            if now > self._boundary_ns:
+            self.last_row_ns = max(self.last_row_ns, came_ns)
+            if repair:
                 self.repaired += len(self.rows) - held
 
     def complete(self, absent: set[int]) -> bool:

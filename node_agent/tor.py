@@ -60,10 +60,11 @@ class Tor(Agent):
         if not message.rows or message.period < self.first_period:
             return
         gather = self._gather_for(message.period)
-        gather.add(message.rows, now)
-        if isinstance(message, Repair) and message.lacks:
-            answer = gather.answer(message, absent_everywhere(self._uplinks, message.period))
-            if answer:
+        if isinstance(message, Down):
+            gather.add(message.rows, min(message.sent_ns, now))
+        else:
+            gather.add(message.rows, now, repair=True)
+            if answer := gather.answer(message, absent_everywhere(self._uplinks, message.period)):
                 self.outbox.append((peer, answer))
         if gather is self._open and now >= self.clock.boundary_of(gather.period):
             self.wake_ns = now  # these rows may be the last that were missing
@@ -118,6 +119,8 @@ class Tor(Agent):
         step = self.clock.steps[number]
         if self.period > self._counted_period:
             self._begin_period(now, takes_part=number < self.clock.boundary_step)
+        if number < self.clock.boundary_step:  # in the other phase, a peer may ask for rows
+            self.listen_ns = self._next_step_ns
         routes = []
         for uplink in self._uplinks:
             route, untold = uplink.route(self.period, step)

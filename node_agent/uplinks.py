@@ -1,7 +1,5 @@
 """What a ToR has been told about its uplinks, and so where each may send."""
 
-from collections import Counter
-
 from controlplane.clock import LATE_PERIODS, Step
 from controlplane.fabric import Fabric
 from controlplane.messages import Announcement, Down
@@ -71,7 +69,7 @@ def absent_everywhere(uplinks: list[Uplink], period: int) -> set[int]:
 def followed(uplinks: list[Uplink], reign: int) -> tuple[int | None, str | None]:
     """The epoch and digest that most switches announced, for this reign or else the last."""
     for number in (reign, reign - 1):
-        heard = [told for uplink in uplinks if (told := uplink.announcements.get(number))]
-        if heard:
-            return Counter((told.epoch, told.digest) for told in heard).most_common(1)[0][0]
+        told = [uplink.announcements.get(number) for uplink in uplinks]
+        if heard := [(item.epoch, item.digest) for item in told if item]:
+            return max(heard, key=heard.count)
     return None, None

@@ -59,7 +59,9 @@ def bare_cluster(exchange: Exchange) -> Iterator[list[int]]:
         processes = [
             fork.Process(target=_switch, args=(exchange, folder, switch))
             for switch in range(exchange.switches)
-        ] + [fork.Process(target=_tor, args=(exchange, folder, origin)) for _ in range(exchange.tors)]
+        ] + [
+            fork.Process(target=_tor, args=(exchange, folder, origin)) for _ in range(exchange.tors)
+        ]
         try:
             for process in processes:
                 process.start()

@@ -69,7 +69,9 @@ def measure(tors: int, periods: int, **options: Any) -> tuple[float, float, dict
 def cost(arguments: argparse.Namespace) -> None:
     print("| ToRs | pace | period | commits | messages | CPU | bare CPU | ratio | memory |")
     print("|---|---|---|---|---|---|---|---|---|")
-    for tors, pace in [(tors, "phase") for tors in arguments.tors] + [(32, "slot")] * arguments.slot:
+    for tors, pace in [(tors, "phase") for tors in arguments.tors] + [
+        (32, "slot")
+    ] * arguments.slot:
         up, down = messages(tors, pace)
         periods = arguments.periods if tors <= 64 and pace == "phase" else arguments.periods // 2
         cpu_ms, memory_mb, report = measure(tors, periods, pace=pace)

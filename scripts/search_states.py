@@ -1,6 +1,7 @@
 """Searches every combination of lost messages and one crash on a tiny fabric, period by period."""
 
 import argparse
+import gc
 import sys
 import time
 
@@ -18,6 +19,7 @@ def main() -> int:
     parser.add_argument("--no-crash", action="store_true")
     arguments = parser.parse_args()
     fabric = Fabric(arguments.tors, arguments.switches, arguments.k)
+    gc.set_threshold(1_000_000)  # the search makes many objects and few cycles
     search, began = Search(fabric, crash=not arguments.no_crash), time.process_time()
     try:
         for tenth in range(1, 10 * arguments.periods + 1):

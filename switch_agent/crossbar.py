@@ -37,13 +37,13 @@ class Crossbar:
         return unlit
 
     def empty(
-        self, period: int, absent: list[int], announced: Setting | None
+        self, period: int, absent: list[int], announced: Setting | None, now: int
     ) -> list[tuple[int, Down]]:
         """A message for each port that has something, and for every port when announcing."""
         messages = []
         for tor, (sizes, rows) in enumerate(zip(self._sizes, self._rows, strict=True)):
             if sizes or rows or announced:
-                message = Down(period, self._marks[tor], sizes, rows, absent)
+                message = Down(period, self._marks[tor], sizes, rows, absent, now)
                 if announced:
                     message.announcement = Announcement(
                         announced.epoch, announced.digest, announced.circuits[tor]

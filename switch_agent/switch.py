@@ -65,14 +65,14 @@ class Switch(Agent):
                 break
             self._begin_step(now)
         if now >= self._stragglers_due_ns:
-            self._forward(None)
+            self._forward(None, now)
         self._set_wake()
 
     def finish(self, now: int) -> None:
         self._lose("out_of_step", self._early_bytes())
         self._early.clear()
         if self.period >= self.first_period:
-            self._forward(None)
+            self._forward(None, now)
 
     def queued_bytes(self) -> int:
         return self._crossbar.held_bytes() + self._early_bytes()
@@ -92,9 +92,11 @@ class Switch(Agent):
         self._circuits_at[self.tick] = self._running.circuits
         if len(self._circuits_at) > (LATE_PERIODS + 1) * clock.ticks:
             del self._circuits_at[next(iter(self._circuits_at))]
-        self._step_due_ns = self.period * clock.period_ns + clock.steps[self._step].deadline_ns
-        self._awaited = set()
+        step, period_start_ns = clock.steps[self._step], self.period * clock.period_ns
+        self.listen_ns = period_start_ns + step.listen_ns
+        self._step_due_ns, self._awaited = self._next_step_ns, set()
         if self._step < clock.boundary_step:
+            self._step_due_ns = period_start_ns + step.deadline_ns
             recent = self.period - LATE_PERIODS
             self._awaited = {tor for tor, period in enumerate(self._heard) if period >= recent}
         for tick, tor in [key for key in self._early if key[0] <= self.tick]:
@@ -132,18 +134,18 @@ class Switch(Agent):
         self._step_due_ns = NEVER
         self._awaited.clear()
         if self._step != self.clock.boundary_step - 1:
-            self._forward(None)
+            self._forward(None, now)
             return
         absent = [tor for tor, period in enumerate(self._heard) if period < self.period - 1]
         if absent != self._absent:
             self._absent = absent
             self._log(PeersChanged([tor_name(tor) for tor in absent]))
         if now < self.clock.boundary_of(self.period):
-            self._forward(self._decide())
+            self._forward(self._decide(), now)
         else:
             # No ToR could hear of a change in time, so there is none.
             self._log(UpdateSkipped("late", None, {}))
-            self._forward(None)
+            self._forward(None, now)
 
     def _decide(self) -> Setting:
         """Fix what runs from this phase's end. Votes that come later cannot change it."""
@@ -174,9 +176,9 @@ class Switch(Agent):
         elif setting is not before:
             self._log(RotorStarted())
 
-    def _forward(self, announced: Setting | None) -> None:
+    def _forward(self, announced: Setting | None, now: int) -> None:
         self._stragglers_due_ns = NEVER
-        self.outbox += self._crossbar.empty(self.period, self._absent, announced)
+        self.outbox += self._crossbar.empty(self.period, self._absent, announced, now)
 
     def _early_bytes(self) -> int:
         return sum(sum(message.sizes) for message in self._early.values())

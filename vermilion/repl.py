@@ -12,7 +12,10 @@ import numpy as np
 import vermilion
 from controlplane.errors import InputError, VermilionError
 from vermilion.cluster.cluster import Cluster
+from vermilion.display.arrays import Readout, render_readout
+from vermilion.display.schedule import render_schedule
 from vermilion.runs import state_folder
+from vermilion.scheduling.schedule import Schedule
 
 HELP = """\
 {cluster}
@@ -51,6 +54,13 @@ def run_code(cluster: Cluster, tor: int | str, source: str) -> None:
         raise VermilionError(f"{where}{type(error).__name__}: {error}") from None
 
 
+def _picture(result: object) -> str:
+    """Like `repr`, in colour where the terminal has it."""
+    if isinstance(result, Schedule):
+        return render_schedule(result, colour=None)
+    return render_readout(result, colour=None) if isinstance(result, Readout) else repr(result)
+
+
 def interact(cluster: Cluster, tor: int | str, leaving: str) -> None:
     from ptpython.repl import PythonRepl
 
@@ -64,7 +74,7 @@ def interact(cluster: Cluster, tor: int | str, leaving: str) -> None:
         def _show_result(self, result: object) -> None:
             # ptpython would colour a table as if it were Python code, and wrap it.
             if type(result).__module__.startswith("vermilion"):
-                print(repr(result), end="\n\n", flush=True)
+                print(_picture(result), end="\n\n", flush=True)
             else:
                 super()._show_result(result)
 

@@ -13,7 +13,7 @@ from controlplane.fabric import Fabric
 from controlplane.rows import QUANTIZERS
 from controlplane.schedulers import ALGORITHMS
 from vermilion.tomlfile import check_keys, read_toml
-from vermilion.traffic import INPUT_FORMATS, ReadOptions
+from vermilion.traffic import ReadOptions
 from vermilion.units import parse_rate, parse_share, parse_size, parse_time
 
 _FABRIC = Fabric(2)
@@ -165,7 +165,7 @@ PARSERS: dict[str, Parser] = {
     "window": _between(parse_time, "1ns", "10000h"),
     "hold": lambda value: whole(value, least=1),
     "hosts_per_rack": lambda value: whole(value, least=1),
-    "input_format": _one_of("input format", INPUT_FORMATS),
+    "input_format": lambda value: ReadOptions(str(value).strip().lower()).input_format,
     "scenario": _path,
     "periods": lambda value: whole(value, least=1),
     "duration": _between(parse_time, "1ms", "10000h"),

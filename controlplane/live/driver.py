@@ -1,23 +1,20 @@
 """Feeds a host from its sockets and the clock, and sends what it says."""
 
 import asyncio
+import selectors
 import signal
 import time
-from contextlib import suppress
-from itertools import islice
 
 import msgspec
 import zmq
 
 from controlplane.clock import NEVER
 from controlplane.commands import AnyAnswer, AnyCommand, Reply, Request
-from controlplane.computation import Job, Plan
 from controlplane.host import Host
-from controlplane.live.sockets import Sockets, readable
+from controlplane.live.sockets import BATCH, Sockets, readable
 from controlplane.live.worker import Worker
 from controlplane.names import is_tor
 
-BATCH = 2048  # messages read in one go, so that a flood cannot hold up the slots
 QUIT_PATIENCE_NS = 500_000_000
 
 _decode_request = msgspec.msgpack.Decoder(Request).decode
@@ -33,9 +30,13 @@ class Driver:
         self._ended: asyncio.Future[None] = self._loop.create_future()
         self._timer: asyncio.TimerHandle | None = None
         self._timer_ns = NEVER
-        self._worker = None
-        if is_tor(host.name):
-            self._worker = Worker(host.agent.config, self._from_worker, self._worker_failed)
+        self._worker = Worker(host.agent.config) if is_tor(host.name) else None
+        # One descriptor that stands for all the fibres, so that going deaf is one system call.
+        self._selector = selectors.DefaultSelector()
+        for socket in self._fibres.sockets:
+            self._selector.register(socket.fileno(), selectors.EVENT_READ)
+        self._any_fibre = self._selector.fileno()
+        self._listening = False
 
     def now(self) -> int:
         return time.monotonic_ns() - self._origin_ns
@@ -48,16 +49,14 @@ class Driver:
         )
         for ending in (signal.SIGTERM, signal.SIGINT):
             loop.add_signal_handler(ending, self._quit)
-        # Plain sockets behind add_reader are several times faster than zmq.asyncio.
-        for number, socket in enumerate(self._fibres.sockets):
-            loop.add_reader(socket.fileno(), self._on_fibre, number)
         loop.add_reader(self._sockets.commands.fileno(), self._on_command)
         self._on_command()
         try:
             await self._ended
         finally:
-            for socket in (*self._fibres.sockets, self._sockets.commands):
-                loop.remove_reader(socket.fileno())
+            loop.remove_reader(self._sockets.commands.fileno())
+            self._listen(False)
+            self._selector.close()
             self._arm(NEVER)
         self._host.sign_off(self.now())
 
@@ -66,48 +65,50 @@ class Driver:
         self._turn()
         return answer
 
-    def _on_fibre(self, number: int) -> None:
-        self._read(number)
-        if self._host.has_work(self.now()):
-            self._turn()
-        else:
-            self._arm(self._host.wake_ns())
-
     def _on_timer(self) -> None:
         self._timer_ns = NEVER
         self._turn()
 
-    def _read(self, number: int) -> int:
-        count = 0
-        for peer, data in islice(self._fibres.read(number), BATCH):
-            self._host.receive(peer, data, self.now())
-            count += 1
-        if count == BATCH:
-            self._loop.call_soon(self._on_fibre, number)
-        return count
-
-    def _read_all(self) -> int:
-        return sum([self._read(number) for number in range(len(self._fibres.sockets))])
+    def _read(self) -> int:
+        messages, now = self._fibres.read(), self.now()
+        for peer, data in messages:
+            self._host.receive(peer, data, now)
+        return len(messages)
 
     def _turn(self) -> None:
         if self._ended.done():
             return
-        host = self._host
-        self._read_all()  # first, so that a late agent does not miss what came in time
-        frames = host.advance(self.now())
+        host, fibres = self._host, self._fibres
+        if self._worker and (result := self._worker.result()):
+            job, plan, began_ns, ended_ns = result
+            host.computed(job, plan, ended_ns - began_ns, ended_ns - self._origin_ns)
+        flooded = self._read() >= BATCH  # read first, so a late agent misses nothing that came
+        now = self.now()
+        frames = host.advance(now)
         for frame in frames:
-            if not self._fibres.send(frame.peer, frame.data):
+            if not fibres.send(frame.peer, frame.data):
                 host.bounce(frame)
             elif frame.copies > 1:
-                self._fibres.send(frame.peer, frame.data)
-        while self._worker and host.agent.jobs:
-            self._worker.submit(host.agent.jobs.pop())
+                fibres.send(frame.peer, frame.data)
         if host.finished:
             self._ended.set_result(None)
-        elif frames and self._read_all():  # a send can swallow the descriptor's edge
+            return
+        if host.listening(now) != self._listening:
+            self._listen(not self._listening)
+        # A send can swallow the edge that would have told of a new message.
+        if flooded or (self._listening and frames and fibres.waiting()):
             self._loop.call_soon(self._turn)
+        self._arm(host.wake_ns(now))
+        if self._worker and host.agent.jobs:
+            self._worker.submit(host.agent.jobs.pop())
+
+    def _listen(self, listening: bool) -> None:
+        # Plain sockets behind add_reader are several times faster than zmq.asyncio.
+        self._listening = listening
+        if listening:
+            self._loop.add_reader(self._any_fibre, self._turn)
         else:
-            self._arm(host.wake_ns())
+            self._loop.remove_reader(self._any_fibre)
 
     def _arm(self, wake_ns: int) -> None:
         if wake_ns != self._timer_ns:
@@ -132,17 +133,6 @@ class Driver:
             self._loop.call_soon(self._on_command)  # one a turn, so that slots come first
         else:
             self._turn()
-
-    def _from_worker(self, job: Job, plan: Plan, took_ns: int) -> None:
-        with suppress(RuntimeError):  # the loop has closed
-            self._loop.call_soon_threadsafe(self._on_computed, job, plan, took_ns)
-
-    def _worker_failed(self, error: Exception) -> None:
-        self._loop.call_soon_threadsafe(self._fail, error)
-
-    def _on_computed(self, job: Job, plan: Plan, took_ns: int) -> None:
-        self._host.computed(job, plan, took_ns, self.now())
-        self._turn()
 
     def _quit(self) -> None:
         self._host.quit(self.now(), QUIT_PATIENCE_NS)

@@ -1,16 +1,18 @@
 """An agent's ZeroMQ sockets. They follow the fibres, and no send ever blocks."""
 
+import os
 import secrets
-from collections.abc import Iterator
+from contextlib import suppress
 
 import zmq
 
 from controlplane.config import Config
-from controlplane.live.network import Network, Socket, fabric_port, last_part
+from controlplane.live.network import Network, Socket, fabric_port
 from controlplane.names import index_of, is_tor
 from controlplane.wire import size_limit
 
 QUEUE_MESSAGES = 256  # for each peer, each way
+BATCH = 4096  # messages read in one go, so that a flood cannot hold up the slots
 RECONNECT_MS = 20
 LINGER_MS = 1000
 COMMAND_BYTES = 256 << 20
@@ -27,6 +29,12 @@ def open_socket(context: zmq.Context[Socket], kind: int, most_bytes: int) -> Soc
     socket.set(zmq.RECONNECT_IVL, RECONNECT_MS)
     socket.set(zmq.LINGER, LINGER_MS)
     return socket
+
+
+def batch_scheduling() -> None:
+    """Let a turn run to its end, instead of giving way to libzmq's thread after every send."""
+    with suppress(AttributeError, OSError):  # Linux only
+        os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
 
 def readable(socket: Socket) -> bool:
@@ -52,14 +60,20 @@ class TorFibres:
             socket.set(zmq.IMMEDIATE, 1)  # so that a send to a dead switch fails, and is counted
             network.dial(socket, fabric_port(switch))
             self.sockets.append(socket)
+        self._watched = [(socket, _POLLIN) for socket in self.sockets]
+        self._switches = {socket: switch for switch, socket in enumerate(self.sockets)}
 
     def connected(self, timeout_ms: int) -> bool:
         return all(socket.poll(timeout_ms, zmq.POLLOUT) for socket in self.sockets)
 
-    def read(self, number: int) -> Iterator[tuple[int, bytes]]:
-        socket = self.sockets[number]
-        while readable(socket):
-            yield number, last_part(socket)
+    def waiting(self) -> bool:
+        return bool(zmq.zmq_poll(self._watched, 0))
+
+    def read(self) -> list[tuple[int, bytes]]:
+        messages: list[tuple[int, bytes]] = []
+        while len(messages) < BATCH and (ready := zmq.zmq_poll(self._watched, 0)):
+            messages += [(self._switches[socket], socket.recv()) for socket, _ in ready]
+        return messages
 
     def send(self, peer: int, data: bytes) -> bool:
         try:
@@ -76,6 +90,7 @@ class SwitchFibres:
         self._network = network
         self._router = _fabric_socket(context, zmq.ROUTER, config)
         self._router.set(zmq.ROUTER_MANDATORY, 1)
+        self._router.set(zmq.RCVTIMEO, 0)  # asking first would cost a system call a message
         self._router.set(zmq.BACKLOG, config.fabric.tors + 16)
         network.listen(self._router, fabric_port(switch))
         self._routes: list[bytes | None] = [None] * config.fabric.tors
@@ -84,13 +99,21 @@ class SwitchFibres:
     def connected(self, timeout_ms: int) -> bool:
         return True
 
-    def read(self, number: int) -> Iterator[tuple[int, bytes]]:
-        while readable(self._router):
-            identity, data, tor = self._network.take(self._router)
+    def waiting(self) -> bool:
+        return readable(self._router)
+
+    def read(self) -> list[tuple[int, bytes]]:
+        messages = []
+        for _ in range(BATCH):
+            try:
+                identity, data, tor = self._network.take(self._router)
+            except zmq.Again:
+                break
             if 0 <= tor < len(self._routes):
                 self._routes[tor] = identity
             if data:  # an empty message only says that a ToR has connected
-                yield tor, data
+                messages.append((tor, data))
+        return messages
 
     def send(self, peer: int, data: bytes) -> bool:
         if (identity := self._routes[peer]) is None:
@@ -105,6 +128,7 @@ class SwitchFibres:
 
 class Sockets:
     def __init__(self, network: Network, config: Config, name: str) -> None:
+        batch_scheduling()  # before libzmq starts its threads, which inherit it
         self.network = network
         self.context: zmq.Context[Socket] = zmq.Context()
         self.context.set(zmq.MAX_SOCKETS, 3 * config.fabric.switches + 8)  # room for monitors

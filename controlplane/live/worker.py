@@ -3,27 +3,29 @@
 import queue
 import threading
 import time
-from collections.abc import Callable
+from collections import deque
 
 from controlplane.computation import Job, Plan, compute
 from controlplane.config import Config
 
+Result = tuple[Job, Plan, int, int]  # with the monotonic times at which it began and ended
+
 
 class Worker:
-    def __init__(
-        self,
-        config: Config,
-        done: Callable[[Job, Plan, int], object],
-        failed: Callable[[Exception], object],
-    ) -> None:
-        """Both callbacks run on the worker's thread."""
+    def __init__(self, config: Config) -> None:
         self._config = config
-        self._done = done
-        self._failed = failed
         self._jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
+        self._results: deque[Result | Exception] = deque()
         self.submit = self._jobs.put
         # A daemon, unlike an executor's threads, so that a slow computation cannot hold up exit.
         threading.Thread(target=self._run, daemon=True).start()
+
+    def result(self) -> Result | None:
+        """Asked for at each wake. No result is needed before the next step, so none wakes us."""
+        result = self._results.popleft() if self._results else None
+        if isinstance(result, Exception):
+            raise result
+        return result
 
     def _run(self) -> None:
         try:
@@ -33,6 +35,6 @@ class Worker:
                 plan = compute(job.rows, self._config)
                 if delay_ns := self._config.compute_delay_ns:
                     time.sleep(delay_ns / 1e9)
-                self._done(job, plan, time.monotonic_ns() - began_ns)
+                self._results.append((job, plan, began_ns, time.monotonic_ns()))
         except Exception as error:
-            self._failed(error)
+            self._results.append(error)

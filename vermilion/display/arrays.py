@@ -22,12 +22,7 @@ class Readout(np.ndarray[Any, Any]):
         return array[()] if return_scalar else array
 
     def __repr__(self) -> str:
-        plain = np.asarray(self)
-        if self._title is None:
-            return repr(plain)
-        if plain.ndim == 2:
-            return heatmap(plain, title=self._title, describe=self._describe, colour=False)
-        return _bars(plain, self._title, self._describe)
+        return render_readout(self)
 
     def __str__(self) -> str:
         return str(np.asarray(self)) if self._title is None else repr(self)
@@ -37,6 +32,15 @@ def readout(values: NDArray[Any], title: str, describe: Callable[[float], str]) 
     result = values.view(Readout)
     result._title, result._describe = title, describe
     return result
+
+
+def render_readout(values: Readout, colour: bool | None = False) -> str:
+    plain = np.asarray(values)
+    if values._title is None:
+        return repr(plain)
+    if plain.ndim == 2:
+        return heatmap(plain, title=values._title, describe=values._describe, colour=colour)
+    return _bars(plain, values._title, values._describe)
 
 
 def _bars(values: NDArray[Any], title: str, describe: Callable[[float], str]) -> str:

@@ -76,8 +76,8 @@ def _unanimity(
     evidence: Evidence, by_epoch: dict[int, list[Activation]], first: int, end: int
 ) -> dict[int, bool | None]:
     config = evidence.run.info.config
-    # A ToR counts as live for an epoch if it ran until its computation was due to end.
-    needed = 0.9 + config.compute_delay_periods
+    # A ToR counts as live for an epoch if it ran until its vote was due.
+    needed = 0.999 + config.compute_delay_periods
     names = tor_names(config.fabric)
     states = np.array([evidence.histories[name].states(first, end, needed) for name in names])
     live, unseen = (np.packbits(states == kind, axis=0, bitorder="little") for kind in (UP, UNSEEN))

@@ -6,7 +6,7 @@ of them are stepped together, so the search covers far more states than it could
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable
-from functools import partial
+from functools import cache, partial
 from itertools import combinations
 from typing import TypeVar
 
@@ -86,17 +86,19 @@ class Search:
 
     def _send_one(self, name: str) -> bool:
         """In each state where the agent has a message waiting, both deliver it and lose it."""
-        sets, states, place = self._sets, self._locals, self._place[name]
-        groups = self._group(self._root, name, lambda local: states.locals[local].outbox[:1])
-        result = sets.keep(self._root, place, groups.pop((), set()))
-        for (packed,), senders in groups.items():
-            after = {local: [states.without_first_message(local)] for local in senders}
-            lost = sets.rewrite(self._root, place, defaultdict(list, after).__getitem__)
-            receiver = peer_names(name, self._config.fabric)[states.addressee(packed)]
-            either = partial(self._lose_or_deliver, index_of(name), packed)
-            result = sets.union(result, sets.rewrite(lost, self._place[receiver], either))
-        self._root = result
-        return bool(groups)
+        states = self._locals
+        addressees = self._group(self._root, name, states.addressee).keys() - {None}
+        if not addressees:
+            return False
+        peer = min(addressee for addressee in addressees if addressee is not None)
+        receiver = peer_names(name, self._config.fabric)[peer]
+        self._root = self._sets.transfer(
+            self._root,
+            (self._place[name], self._place[receiver]),
+            cache(partial(states.take_message_to, peer)),
+            partial(self._lose_or_deliver, index_of(name)),
+        )
+        return True
 
     def _lose_or_deliver(self, sender: int, packed: bytes, local: int) -> list[int]:
         return [local, self._locals.deliver(local, sender, packed, self.now)]

@@ -12,7 +12,7 @@ import numpy as np
 from controlplane.agent import Agent, Books
 from controlplane.computation import compute
 from controlplane.events import ScheduleActivated, ScheduleComputed
-from controlplane.messages import Message
+from controlplane.messages import Down, Message
 
 DEAD = 0
 
@@ -20,6 +20,7 @@ DEAD = 0
 _IGNORED = {
     *("config", "clock", "_fabric", "_rotor", "_unpacked", "books", "_books", "events"),
     *("_plans", "_active", "_computing", "last_row_ns", "repaired", "_feed", "_queues", "outbox"),
+    "listen_ns",
 }
 _codec = msgspec.msgpack.Encoder(), msgspec.msgpack.Decoder(tuple[int, Message])
 
@@ -86,9 +87,16 @@ class LocalStates:
     def facts(self, local: int) -> Facts:
         return self._facts[self.locals[local].agent]
 
-    def without_first_message(self, local: int) -> int:
+    def addressee(self, local: int) -> int | None:
+        """Of the next message that the agent sends."""
+        outbox = self.locals[local].outbox
+        return int(_codec[1].decode(outbox[0])[0]) if outbox else None
+
+    def take_message_to(self, peer: int, local: int) -> tuple[bytes, int]:
+        if self.addressee(local) != peer:
+            return b"", local
         agent, outbox = self.locals[local]
-        return self._local(agent, outbox[1:])
+        return outbox[0], self._local(agent, outbox[1:])
 
     def killed(self, local: int) -> int:
         """What it computed is remembered, since its votes may still count."""
@@ -105,10 +113,6 @@ class LocalStates:
     def reborn(self, local: int, make: Callable[[], Agent]) -> int:
         return self._local(self._number(make(), None, self.facts(local).computed), ())
 
-    @staticmethod
-    def addressee(packed: bytes) -> int:
-        return int(_codec[1].decode(packed)[0])
-
     def _advance(self, local: int, now: int) -> int:
         return local if self.facts(local).wake_ns > now else self._deliver(local, 0, b"", now)
 
@@ -119,7 +123,9 @@ class LocalStates:
         agent, more = self._step(agent, sender, packed, now)
         return self._local(agent, outbox + more)
 
-    def _run(self, number: int, sender: int, packed: bytes, now: int) -> tuple[int, tuple[bytes, ...]]:
+    def _run(
+        self, number: int, sender: int, packed: bytes, now: int
+    ) -> tuple[int, tuple[bytes, ...]]:
         agent: Agent = pickle.loads(self._agents[number])
         if packed:
             agent.receive(sender, _codec[1].decode(packed)[1], now)
@@ -129,6 +135,9 @@ class LocalStates:
             job = agent.jobs.pop()
             agent.computed(job, compute(job.rows, agent.config), 0, now)
         running, computed = self._check(agent, self._facts[number], now)
+        for _, message in agent.outbox:
+            if isinstance(message, Down):
+                message.sent_ns = 0  # only for logs
         outbox = tuple(map(_codec[0].encode, agent.outbox))
         agent.outbox.clear()
         agent.events.clear()
@@ -159,7 +168,9 @@ class LocalStates:
     def _number(
         self, agent: Agent, running: tuple[int, str] | None, computed: tuple[tuple[int, str], ...]
     ) -> int:
-        number = self._agent_numbers.setdefault((_frozen(agent), running, computed), len(self._agents))
+        number = self._agent_numbers.setdefault(
+            (_frozen(agent), running, computed), len(self._agents)
+        )
         if number == len(self._agents):
             self._agents.append(pickle.dumps(agent))
             self._facts.append(Facts(agent.wake_ns, running, computed))

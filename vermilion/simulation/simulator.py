@@ -33,8 +33,8 @@ class Process:
         self.peers = peers
         self.paused = False
         self.inbox: list[tuple[int, bytes]] = []
-        self.results: list[tuple[Job, Plan, int]] = []
-        self.timer_ns = NEVER
+        self.results: list[tuple[Job, Plan, int, int]] = []
+        self.timer_ns = -NEVER
 
 
 class Moment:
@@ -91,7 +91,8 @@ class Simulator:
             del self._moments[self.now]
             for process, messages in moment.arrivals.items():
                 process.inbox += messages
-                if not process.paused and self.processes.get(process.host.name) is process:
+                alive = not process.paused and self.processes.get(process.host.name) is process
+                if alive and (self.now >= process.timer_ns or process.host.listening(self.now)):
                     self._turn(process)
         if not self._times:
             self._log.close()
@@ -107,11 +108,11 @@ class Simulator:
 
     def _turn(self, process: Process) -> None:
         host, now = process.host, self.now
+        while process.results:
+            host.computed(*process.results.pop())
         for peer, data in process.inbox:
             host.receive(peer, data, now)
         process.inbox.clear()
-        while process.results:
-            host.computed(*process.results.pop(), now)
         if frames := host.advance(now):
             self._send(process, frames)
         while host.agent.jobs:
@@ -120,7 +121,7 @@ class Simulator:
         if host.finished:
             host.sign_off(now)
             del self.processes[host.name]
-        elif (wake_ns := host.wake_ns()) != process.timer_ns or wake_ns <= now:
+        elif (wake_ns := host.wake_ns(now)) != process.timer_ns or wake_ns <= now:
             process.timer_ns = wake_ns
             self._wake(process, wake_ns)
 
@@ -139,8 +140,7 @@ class Simulator:
             if len(self._plans) >= 8:
                 del self._plans[next(iter(self._plans))]
             self._plans[key] = compute(job.rows, self._config)
-        process.results.append((job, self._plans[key], self._config.compute_delay_ns))
-        self._wake(process, self.now)
+        process.results.append((job, self._plans[key], self._config.compute_delay_ns, self.now))
 
     def _start(self, name: str) -> None:
         log = self.run.open_log(name, 0)

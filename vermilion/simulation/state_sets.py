@@ -1,6 +1,8 @@
 """Huge sets of equal-length tuples, as decision diagrams that share their common parts."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from functools import cache
 
 EMPTY, END = 0, 1
 
@@ -11,7 +13,7 @@ class StateSets:
     def __init__(self) -> None:
         self._nodes: list[dict[int, int]] = [{}, {}]
         self._numbers: dict[frozenset[tuple[int, int]], int] = {frozenset(): EMPTY}
-        self._unions: dict[tuple[int, int], int] = {}
+        self._unions: dict[frozenset[int], int] = {}
 
     def single(self, items: Sequence[int]) -> int:
         node = END
@@ -19,34 +21,65 @@ class StateSets:
             node = self._node({item: node})
         return node
 
-    def union(self, one: int, other: int) -> int:
-        if one == other or not (one and other):
-            return one or other
-        key = (one, other) if one < other else (other, one)
+    def union(self, *nodes: int) -> int:
+        if len(nodes) == 1:
+            return nodes[0]
+        key = frozenset(nodes) - {EMPTY}
+        if len(key) < 2:
+            return max(nodes)
         if key not in self._unions:
-            edges = dict(self._nodes[one])
-            for item, rest in self._nodes[other].items():
-                edges[item] = self.union(edges.get(item, EMPTY), rest)
-            self._unions[key] = self._node(edges)
+            self._unions[key] = self._join(e for node in key for e in self._nodes[node].items())
         return self._unions[key]
+
+    def transfer(
+        self,
+        root: int,
+        places: tuple[int, int],
+        emit: Callable[[int], tuple[bytes, int]],
+        absorb: Callable[[bytes, int], Iterable[int]],
+    ) -> int:
+        """In every tuple, pass a message from the item at one place to the item at another.
+
+        `emit` gives the message, which may be empty, and the item that is left. `absorb` gives
+        each item that the receiver may become.
+        """
+        source, target = places
+
+        @cache
+        def deliver(node: int, depth: int, message: bytes) -> int:
+            edges = self._nodes[node].items()
+            if depth < target:
+                return self._join((item, deliver(rest, depth + 1, message)) for item, rest in edges)
+            return self._join((new, rest) for item, rest in edges for new in absorb(message, item))
+
+        @cache
+        def by_message(node: int, depth: int) -> dict[bytes, int]:
+            parts = defaultdict(list)
+            for item, rest in self._nodes[node].items():
+                if depth == source:
+                    message, left = emit(item)
+                    parts[message].append((left, rest))
+                else:
+                    for message, part in by_message(rest, depth + 1).items():
+                        parts[message].append((item, part))
+            return {message: self._join(edges) for message, edges in parts.items()}
+
+        def meet(item: int, rest: int) -> Iterable[tuple[int, int]]:
+            if source < target:
+                message, left = emit(item)
+                return [(left, deliver(rest, source + 1, message) if message else rest)]
+            parts = by_message(rest, target + 1).items()
+            return [
+                (new, part)
+                for message, part in parts
+                for new in (absorb(message, item) if message else [item])
+            ]
+
+        return self._replace(root, min(places), meet)
 
     def rewrite(self, root: int, place: int, change: Callable[[int], Iterable[int]]) -> int:
         """Replace each tuple's item at `place` by each of `change(item)`: by none, to drop it."""
-        done: dict[int, int] = {}
-
-        def visit(node: int, depth: int) -> int:
-            if node not in done:
-                edges: dict[int, int] = {}
-                for item, rest in self._nodes[node].items():
-                    if depth == place:
-                        for new in change(item):
-                            edges[new] = self.union(edges.get(new, EMPTY), rest)
-                    elif kept := visit(rest, depth + 1):
-                        edges[item] = kept
-                done[node] = self._node(edges)
-            return done[node]
-
-        return visit(root, 0)
+        return self._replace(root, place, lambda item, rest: [(new, rest) for new in change(item)])
 
     def keep(self, root: int, place: int, items: set[int]) -> int:
         return self.rewrite(root, place, lambda item: [item] if item in items else [])
@@ -78,6 +111,25 @@ class StateSets:
             return copies[node]
 
         return copy(root)
+
+    def _replace(
+        self, root: int, place: int, change: Callable[[int, int], Iterable[tuple[int, int]]]
+    ) -> int:
+        @cache
+        def visit(node: int, depth: int) -> int:
+            edges = self._nodes[node].items()
+            if depth < place:
+                return self._join((item, visit(rest, depth + 1)) for item, rest in edges)
+            return self._join(new for item, rest in edges for new in change(item, rest))
+
+        return visit(root, 0)
+
+    def _join(self, edges: Iterable[tuple[int, int]]) -> int:
+        rests = defaultdict(list)
+        for item, rest in edges:
+            if rest:
+                rests[item].append(rest)
+        return self._node({item: self.union(*nodes) for item, nodes in rests.items()})
 
     def _node(self, edges: dict[int, int]) -> int:
         number = self._numbers.setdefault(frozenset(edges.items()), len(self._nodes))
