@@ -42,14 +42,15 @@ def _style(result: Result) -> dict[str, Any]:
 
 
 def _times(panel: "Axes", results: list[Result], name: str) -> None:
-    for result in results:
-        sizes = {at: size for at, size in enumerate(result["by_size"]) if size["flows"]}
+    for place, result in enumerate(results):
+        nudge = 0.4 * ((place + 0.5) / len(results) - 0.5)  # or equal times would hide each other
+        sizes = {at + nudge: size for at, size in enumerate(result["by_size"]) if size["flows"]}
         times_us = {at: size[f"{name}_ns"] / 1000 for at, size in sizes.items()}
         style = _style(result)
         panel.plot(list(times_us), list(times_us.values()), **style, label=label(result))
         for at, size in sizes.items():
             if size[f"{name}_is_lower_bound"]:
-                arrow: dict[str, Any] = {"marker": r"$\uparrow$", "markersize": 14, "ls": ""}
+                arrow: dict[str, Any] = {"marker": r"$\uparrow$", "markersize": 11, "ls": ""}
                 panel.plot(at, times_us[at], color="black", **arrow, label="lower bound")
     ticks = [size_label(size) for size in results[0]["by_size"]]
     panel.set_xticks(range(len(ticks)), ticks, fontsize=7, rotation=30, ha="right")
@@ -80,7 +81,8 @@ def _hops(panel: "Axes", results: list[Result]) -> None:
     for result in results:
         if shares := result["hop_shares"]:
             shares = shares + [0] * (longest - len(shares))
-            panel.plot([share * 100 for share in accumulate(shares)], **_style(result))
+            totals = [share * 100 for share in accumulate(shares)]
+            panel.plot(totals, drawstyle="steps-post", **_style(result))
     at_load = "" if results[0]["load"] is None else f" at load {results[0]['load'] * 100:g}%"
     panel.set(xlabel=f"Hops{at_load}", ylabel="Bytes, cumulative (%)")
     panel.locator_params(axis="x", integer=True)

@@ -56,23 +56,26 @@ def tables(results: list[Result], inputs: Inputs, drain_ns: int) -> str:
     for load, group in groupby(results, lambda result: result["load"]):
         rows = list(group)
         count = f"{rows[0]['flows']:,} flow{'s' * (rows[0]['flows'] != 1)}"
-        sizes = [size_label(size) for size in rows[0]["by_size"]]
-        header = ["system", *sizes, "use", "hops", "unfinished"]
         parts.append(count if load is None else f"Load {load * 100:g}%, {count}")
-        parts.append(markdown_table(header, map(_row, rows)))
+        parts.append(load_table(rows))
     if any(result["unfinished"] for result in results):
         parts.append("A time marked >= is a lower bound, which unfinished flows could raise.")
     return "\n\n".join(parts)
 
 
+def load_table(results: list[Result]) -> str:
+    sizes = map(size_label, results[0]["by_size"])
+    return markdown_table(["system", *sizes, "use", "hops", "unfinished"], map(_row, results))
+
+
+def times(size: Result) -> str:
+    return f"{_time(size, 'p50')} / {_time(size, 'p99')}" if size["flows"] else "no flows"
+
+
 def _row(result: Result) -> list[str]:
-    times = [
-        f"{_time(size, 'p50')} / {_time(size, 'p99')}" if size["flows"] else "no flows"
-        for size in result["by_size"]
-    ]
     use = f"{result['downlink_utilization']:.1%} / {result['uplink_utilization']:.1%}"
     hops = "" if result["mean_hops"] is None else f"{result['mean_hops']:.2f}"
-    return [label(result), *times, use, hops, f"{result['unfinished']:,}"]
+    return [label(result), *map(times, result["by_size"]), use, hops, f"{result['unfinished']:,}"]
 
 
 def _time(size: Result, name: str) -> str:

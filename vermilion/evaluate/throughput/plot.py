@@ -36,7 +36,8 @@ def draw(results: list[Result]) -> "Figure":
     subject = literal(matrix_label(names[0])) if len(names) == 1 else f"{len(names)} matrices"
     if along != "matrix" and len(names) > 1:
         subject = f"The lowest of {subject}"
-    figure.suptitle(f"{subject}, {', '.join(map(str, sizes))} ToRs")
+    tors = f"{min(sizes)} to {max(sizes)}" if len(sizes) > 1 else sizes[0]
+    figure.suptitle(f"{subject}, {tors} ToRs")
     return figure
 
 
@@ -69,14 +70,19 @@ def _against_matrix(panel: "Axes", results: list[Result], measure: str) -> None:
             panel.bar(
                 places, values, width, color=style["color"], hatch=hatch, ec="white", label=name
             )
+        elif len(names) > _MOST_NAMES:
+            unmarked = {**style, "marker": ""}
+            panel.plot(range(1, len(names) + 1), sorted(values), **unmarked, label=name)
         else:  # only the skews lie on a scale, so only they are joined
             line, dots = {**style, "marker": ""}, {**style, "linestyle": ""}
             panel.plot(skews, [values[at] for at in skews], **line)
             panel.plot(values, **dots, label=name)
-    step = -(-len(names) // _MOST_NAMES)
-    ticks = [literal(matrix_label(name)) for name in names[::step]]
+    if len(names) > _MOST_NAMES:
+        panel.set_xlabel("Matrices, from each system's worst to its best")
+        return
+    ticks = [literal(matrix_label(name)) for name in names]
     slanted: dict[str, Any] = {"rotation": 45, "ha": "right"} if len(names) > 3 else {}
-    panel.set_xticks(range(0, len(names), step), ticks, fontsize=8, **slanted)
+    panel.set_xticks(range(len(names)), ticks, fontsize=8, **slanted)
 
 
 def _against_number(panel: "Axes", results: list[Result], measure: str, along: str) -> None:
