@@ -17,7 +17,7 @@ def register(app: typer.Typer) -> None:
 
 
 def logs(
-    folder: Annotated[Path | None, typer.Argument(metavar="[RUN_DIR]")] = None,
+    folders: Annotated[list[Path] | None, typer.Argument(metavar="[RUN_DIR]...")] = None,
     agent: Annotated[
         list[str] | None,
         Option("--agent", metavar="NAME", help="Such as tor-3 or switch-0..3. May be repeated."),
@@ -43,17 +43,21 @@ def logs(
     from vermilion.cluster.overseer import overseer_of
     from vermilion.display import printable
     from vermilion.report.merge import Wanted, merged_lines, readable
-    from vermilion.runs import SUPERVISOR, open_run
+    from vermilion.runs import SUPERVISOR, open_runs
     from vermilion.scenario import parse_agents
 
     if follow and last is not None:
         raise InputError("--last needs an end to count from, so it does not go with --follow.")
-    run = open_run(folder or run_dir)
+    run, *others = open_runs([*(folders or []), *([run_dir] if run_dir else [])])
+    if others:
+        raise InputError(
+            f"{run.folder} and {others[0].folder} hold different runs; give one run's."
+        )
     fabric = run.info.config.fabric
     names = [SUPERVISOR, *agent_names(fabric)]
     if asked := _split(agent):
-        others = [name for name in asked if name != SUPERVISOR]
-        names = [SUPERVISOR] * (SUPERVISOR in asked) + [*(others and parse_agents(others, fabric))]
+        agents = [name for name in asked if name != SUPERVISOR]
+        names = [SUPERVISOR] * (SUPERVISOR in asked) + [*(agents and parse_agents(agents, fabric))]
     for name in _split(event):
         if name not in EVENTS:
             raise unknown("event", name, EVENTS)
