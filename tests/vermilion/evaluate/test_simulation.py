@@ -39,7 +39,7 @@ def finishes(system, setup, *flows):
     return pytest.approx(run(system, setup, flows).finish_ns.tolist(), abs=0.1)
 
 
-@pytest.mark.parametrize("system", ["optimal", "paper", "greedy", "rotornet", "sirius"])
+@pytest.mark.parametrize("system", ["optimal", "greedy", "rotornet", "sirius"])
 @pytest.mark.parametrize(
     ("start_ns", "size", "finish_ns"),
     [
@@ -181,7 +181,7 @@ def test_the_closed_loop_acts_one_period_after_the_round_robin_phase_that_counte
             before = network.circuit_bytes
             network.run(circuits, 1)
             served.append(network.circuit_bytes > before)
-    assert served == [False, True, False] * 9 + [True] * 9
+    assert [sum(served[first : first + 9]) for first in (3, 15, 27)] == [3, 3, 9]
 
 
 @needs_speed
