@@ -26,7 +26,7 @@ def decompose(counts: object, order: object, matchings: object, n: i64, loops_id
     """
     degree: i64 = len(order)  # type: ignore[arg-type]
     bit_scratch = bytearray(8 * (n + 1 + 2 * (degree + 1)) * ((n + 63) >> 6))
-    int_scratch = bytearray(4 * 5 * n)
+    int_scratch = bytearray(4 * 6 * n)
     sets: Words = as_words(bit_scratch)
     work: Ints = as_ints(int_scratch)
     count_of: Ints = as_ints(counts)
@@ -157,9 +157,11 @@ def _next_common(left: Words, right: Words, words: i64, start: i64) -> i64:
 @cfunc
 @nogil
 @exceptval(check=False)
-def _first_common(left: Words, right: Words, words: i64) -> i64:
-    w: i64
-    for w in range(words):
+def _first_common(left: Words, right: Words, places: Ints, count: i64) -> i64:
+    """The lowest member of both sets, looking only at the words listed in `places`."""
+    at: i64
+    for at in range(count):
+        w: i64 = places[at]
         if left[w] & right[w]:
             return 64 * w + lowest_bit(left[w] & right[w])
     return -1
@@ -180,8 +182,12 @@ def _augment(
     until: Ints = ints_from(work, 2 * n)
     queue: Ints = ints_from(work, 3 * n)
     parent: Ints = ints_from(work, 4 * n)
+    free_words: Ints = ints_from(work, 5 * n)  # few columns are free by now, so most words are 0
+    listed: i64 = 0
     for w in range(words):
         seen[w] = 0
+        free_words[listed] = w
+        listed += words == 1 or free[w] != 0
     head: i64 = 0
     tail: i64 = 0
     row: i64 = root
@@ -197,7 +203,7 @@ def _augment(
                 parent[mover] = row
                 queue[tail] = mover
                 tail += 1
-                column = _first_common(words_from(peers, mover * words), free, words)
+                column = _first_common(words_from(peers, mover * words), free, free_words, listed)
             if column >= 0:
                 break
         if column >= 0:
