@@ -32,6 +32,7 @@ class Queues:
         self._flowed = [0] * fabric.tors  # brought by flows
         self._counted = [0] * fabric.tors  # brought by the time that the counters were last read
         self._flows: dict[int, FlowShare] = {}
+        self._flow_count = 0
         self._coming: deque[tuple[int, int, int]] = deque()
 
     def queued_bytes(self) -> list[int]:
