@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import time
 from contextlib import suppress
 
 import zmq
@@ -15,6 +16,7 @@ QUEUE_MESSAGES = 256  # for each peer, each way
 BATCH = 4096  # messages read in one go, so that a flood cannot hold up the slots
 RECONNECT_MS = 20
 LINGER_MS = 1000
+SEE_OFF_S = 2
 COMMAND_BYTES = 256 << 20
 
 _EVENTS, _POLLIN = int(zmq.EVENTS), int(zmq.POLLIN)
@@ -72,7 +74,8 @@ class TorFibres:
     def read(self) -> list[tuple[int, bytes]]:
         messages: list[tuple[int, bytes]] = []
         while len(messages) < BATCH and (ready := zmq.zmq_poll(self._watched, 0)):
-            messages += [(self._switches[socket], socket.recv()) for socket, _ in ready]
+            # An empty message only asks whether this ToR is still connected.
+            messages += [(self._switches[s], data) for s, _ in ready if (data := s.recv())]
         return messages
 
     def send(self, peer: int, data: bytes) -> bool:
@@ -125,6 +128,14 @@ class SwitchFibres:
             return False
         return True
 
+    def see_off(self) -> None:
+        """Let the ToRs hang up first: IMMEDIATE makes them drop what is unread when we do."""
+        tors, deadline = list(range(len(self._routes))), time.monotonic() + SEE_OFF_S
+        while tors and time.monotonic() < deadline:
+            time.sleep(0.05)
+            self.read()  # which is how a ROUTER learns who has gone
+            tors = [tor for tor in tors if self.send(tor, b"")]
+
 
 class Sockets:
     def __init__(self, network: Network, config: Config, name: str) -> None:
@@ -138,4 +149,7 @@ class Sockets:
         network.listen(self.commands, name)
 
     def close(self) -> None:
+        self.commands.close()
+        if isinstance(self.fibres, SwitchFibres):
+            self.fibres.see_off()
         self.context.destroy()
