@@ -24,6 +24,7 @@ class Books:
         self.late_steps = 0  # begun after their deadline, or slept through
         self.dark_steps = 0  # in which an uplink stayed dark for want of an announcement
         self.flows = 0  # started
+        self.injected_earlier = 0  # as this period began
 
 
 class Agent(ABC):

@@ -50,6 +50,7 @@ class Ledger(Event):
     late_steps: int
     dark_steps: int
     flows: int = 0  # started, so that the unfinished ones can be counted
+    injected_earlier: int = 0  # of `injected`, exactly what arrived before this period
 
 
 class MessagesDropped(Event):

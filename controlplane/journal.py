@@ -79,4 +79,5 @@ class Journal:
             books.late_steps,
             books.dark_steps,
             books.flows,
+            books.injected_earlier,
         )

@@ -140,6 +140,7 @@ class Tor(Agent):
     def _begin_period(self, now: int, *, takes_part: bool) -> None:
         elapsed = self.period - self._counted_period
         self._take_in_traffic(self.period)
+        self.books.injected_earlier = self.books.injected
         self.player.begin_period(self.period)
         arrived = self.queues.take_counters()
         if elapsed > 1 or max(arrived) > _INT64_SAFE:
