@@ -7,7 +7,7 @@ from controlplane.fabric import Fabric
 PACES = ("phase", "slot")
 ESTIMATORS = ("arrivals", "backlog")
 DEFAULT_ESTIMATOR = "backlog"
-DEFAULT_EWMA_WEIGHT = 0.5
+DEFAULT_EWMA_WEIGHT = 0.75
 
 
 class Config(msgspec.Struct, frozen=True, kw_only=True):
