@@ -1,9 +1,12 @@
+import itertools
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from tests.support import Simulated
 
 settings.register_profile(
     "seeded",
@@ -53,3 +56,10 @@ def facebook_trace():
     if not path.exists():
         pytest.skip("the Facebook trace is not beside the checkout")
     return path
+
+
+@pytest.fixture
+def simulate(tmp_path):
+    """Simulate a run; see tests/support.py."""
+    numbers = itertools.count()
+    return lambda *args, **options: Simulated(tmp_path / f"run-{next(numbers)}", *args, **options)

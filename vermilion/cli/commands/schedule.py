@@ -104,8 +104,8 @@ def schedule(
         send_time=send_time,
         reconfigure_time=reconfigure_time,
         seed=seed,
+        input_format=input_format,
     )
-    settings = replace(settings, input_format=input_format or settings.input_format)
     if not isinstance(settings.traffic, str | Path) or not settings.traffic:
         raise InputError("Name a traffic file, - for standard input, or a pattern with --tors N.")
     if plot == _TERMINAL and as_json:

@@ -1,0 +1,88 @@
+from hypothesis import given
+from hypothesis import strategies as st
+
+from controlplane.agent import Books
+from controlplane.config import Config
+from controlplane.fabric import Fabric
+from node_agent.queues import Queues
+
+CELL = 56_250  # 4.5 µs at 100 Gbps
+
+
+def make(**options):
+    books = Books()
+    return Queues(Config(fabric=Fabric(4, 1), **options), books, 0), books
+
+
+def test_reconfiguration_time_carries_nothing():
+    queues, books = make()
+    queues.set_rate(1, 100 * 10**9)
+    assert queues.send(0, [[1] * 4]) == [0, CELL, CELL, CELL]
+    assert books.injected == 4 * 62_500
+
+
+def test_a_flow_waits_for_its_circuit_and_ends_with_its_slot():
+    queues, _ = make()
+    queues.expect_flows([(1000, 2, CELL + 1)])
+    assert queues.send(0, [[2, 1, 2, -1, 2]]) == [0, 0, CELL, 0, 1]
+    assert [event.fct_us for event in queues.events] == [4 * 5 + 4.5 - 1]
+
+
+def test_flows_share_a_circuit_equally_and_the_short_one_ends_first():
+    queues, _ = make()
+    queues.start_flow(1, 10 * CELL, 0)
+    queues.start_flow(1, CELL, 0)
+    assert queues.send(0, [[1] * 12]) == [CELL] * 11 + [0]
+    assert [(event.flow, event.fct_us) for event in queues.events] == [(2, 9.5), (1, 54.5)]
+
+
+def test_a_steady_stream_takes_one_share_beside_the_flows():
+    queues, _ = make()
+    queues.set_rate(1, 400 * 10**9)
+    queues.settle(1)
+    queues.start_flow(1, 2 * CELL, 5000)
+    queues.send(1, [[1] * 6])
+    assert [event.fct_us for event in queues.events] == [3 * 5 + 4.5]
+
+
+def test_a_flow_that_does_not_fit_is_dropped_whole():
+    queues, books = make(queue_bytes=1000)
+    assert [queues.start_flow(1, size, 0)[1] for size in (600, 600, 400)] == [True, False, True]
+    assert (books.lost, queues.queued_bytes()[1]) == ({"queue_overflow": 600}, 1000)
+
+
+def test_counters_are_reset_as_they_are_read():
+    queues, _ = make()
+    queues.set_rate(3, 8 * 10**9)
+    queues.start_flow(1, 77, 0)
+    queues.settle(2)
+    assert (queues.take_counters(), queues.take_counters()) == ([0, 77, 0, 10_000], [0] * 4)
+
+
+dst = st.integers(1, 3)
+actions = st.one_of(
+    st.tuples(st.just("rate"), dst, st.integers(0, 10**12)),
+    st.tuples(st.just("flow"), dst, st.integers(1, 300_000)),
+    st.tuples(st.just("wait"), dst, st.none()),
+    st.tuples(st.just("send"), st.lists(st.sampled_from([-1, 1, 2, 3]), max_size=6), st.none()),
+)
+
+
+@given(st.lists(actions, max_size=40))
+def test_bytes_are_conserved_and_queues_stay_in_bounds(script):
+    queues, books = make(queue_bytes=400_000)
+    sent = counted = 0
+    for action, where, amount in script:
+        if action == "rate":
+            queues.set_rate(where, amount)
+        elif action == "flow":
+            queues.start_flow(where, amount, queues.slot * 5000)
+        elif action == "wait":
+            queues.settle(queues.slot + where)
+        else:
+            sizes = queues.send(queues.slot, [where])
+            assert all(0 <= size <= CELL for size in sizes)
+            sent += sum(sizes)
+        counted += sum(queues.take_counters())
+        assert all(0 <= size <= 400_000 for size in queues.queued_bytes())
+        assert counted == books.injected == sent + sum(queues.queued_bytes()) + books.lost.total()
