@@ -10,7 +10,7 @@ from controlplane.commands import AnyAnswer, AnyCommand, EpochView, GetView, Vie
 from controlplane.computation import Job, Plan, demand_of, missing_from, pack_row
 from controlplane.config import Config
 from controlplane.events import ComputationSkipped, PeersChanged, RowSent, ScheduleComputed
-from controlplane.messages import Down, Message, Repair, Up, Vote
+from controlplane.messages import Down, Message, Up, Vote
 from controlplane.names import switch_name
 from node_agent.estimator import Estimator
 from node_agent.gather import Gather

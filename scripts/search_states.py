@@ -1,4 +1,4 @@
-"""Searches every combination of lost messages and one crash on a tiny fabric, period by period."""
+"""Searches every combination of lost messages and one crash on a tiny fabric."""
 
 import argparse
 import gc
@@ -15,17 +15,16 @@ def main() -> int:
     parser.add_argument("--tors", type=int, default=3)
     parser.add_argument("--switches", type=int, default=2)
     parser.add_argument("--k", type=int, default=2)
-    parser.add_argument("--periods", type=int, default=2)
+    parser.add_argument("--epochs", type=int, default=1)
     parser.add_argument("--no-crash", action="store_true")
     arguments = parser.parse_args()
     fabric = Fabric(arguments.tors, arguments.switches, arguments.k)
     gc.set_threshold(1_000_000)  # the search makes many objects and few cycles
-    search, began = Search(fabric, crash=not arguments.no_crash), time.process_time()
+    search, began = Search(fabric, arguments.epochs, crash=not arguments.no_crash), time.process_time()
     try:
-        for tenth in range(1, 10 * arguments.periods + 1):
-            search.run_to(tenth / 10)
+        for period in search.run():
             seconds = time.process_time() - began
-            print(f"to period {tenth / 10}: {search.states:,} states, {seconds:.0f} s", flush=True)
+            print(f"to period {period:.2f}: {search.states:,} states, {seconds:.0f} s", flush=True)
     except BrokenError as error:
         print(f"{error} is broken, {search.now / 1e6:g} ms into the run")
         return 1

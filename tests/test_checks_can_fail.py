@@ -72,8 +72,8 @@ def test_the_audit_catches(simulate, monkeypatch, sabotage, invariants):
 
 
 def test_the_search_finds_nothing_with_every_rule_in_place():
-    search = Search(Fabric(2, 2, 2), crash=True)
-    search.run_to(1.9)
+    search = Search(Fabric(2, 2, 2), 1, crash=True)
+    assert list(search.run())[-1] == 2
     assert search.states > 10_000
 
 
@@ -88,4 +88,4 @@ def test_the_search_finds_nothing_with_every_rule_in_place():
 def test_the_search_catches(monkeypatch, sabotage, invariant):
     sabotage(monkeypatch)
     with pytest.raises(BrokenError, match=invariant):
-        Search(Fabric(3, 1, 2), crash=False).run_to(2.9)
+        list(Search(Fabric(3, 1, 2), 1, crash=False).run())

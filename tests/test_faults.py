@@ -125,7 +125,9 @@ def test_a_late_row_never_passes_for_the_next_periods(simulate):
     skew = {"target": "tor-0", "time": "-97.8ms"}
     assert simulate(4, [(2, "skew", skew)], chaos=True, seed=1, periods=15).sound_report()
     run = simulate(4, [(2, "skew", skew)], periods=12, **BUSY)
-    assert {tuple(line["missing"]) for line in run.lines("tor-1", "schedule_computed")[5:]} == {(0,)}
+    assert {tuple(line["missing"]) for line in run.lines("tor-1", "schedule_computed")[5:]} == {
+        (0,)
+    }
 
 
 @pytest.mark.parametrize("scenario", SCENARIOS, ids=lambda path: path.stem)

@@ -23,7 +23,9 @@ def packet(body, period=4, sequence=999, run_id=0, sender=1):
 
 small = st.integers(0, 6)
 rows = st.dictionaries(st.integers(0, 4), st.binary(min_size=len(ROW), max_size=len(ROW)))
-votes = st.builds(Vote, small, st.text(max_size=16), st.binary(max_size=16), st.binary() | st.none())
+votes = st.builds(
+    Vote, small, st.text(max_size=16), st.binary(max_size=16), st.binary() | st.none()
+)
 marks = st.lists(st.integers(-1, 4), min_size=2, max_size=2)
 sizes = st.lists(st.integers(0, 56250), min_size=2, max_size=2)
 ups = st.builds(Up, small, st.just(0), marks, sizes, st.just(ROW) | st.none(), votes | st.none())

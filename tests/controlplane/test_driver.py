@@ -76,7 +76,8 @@ async def test_agents_agree_over_zeromq_and_close_their_books(rig):
 async def test_data_flows_while_a_computation_hangs(rig, monkeypatch):
     release = threading.Event()
     monkeypatch.setattr(
-        "controlplane.live.worker.compute", lambda *job: release.wait() and computation.compute(*job)
+        "controlplane.live.worker.compute",
+        lambda *job: release.wait() and computation.compute(*job),
     )
     await rig.until(lambda: rig.status("tor-1").ledger.delivered > 10**5)
     assert not rig.status("tor-1").computed

@@ -9,7 +9,11 @@ def series(estimator, samples, backlog=0):
 
 
 def test_the_weight_is_that_of_the_newest_sample():
-    assert series(Estimator(Fabric(2), 0.25, with_backlog=False), [1600, 1600, 0]) == [400, 700, 525]
+    assert series(Estimator(Fabric(2), 0.25, with_backlog=False), [1600, 1600, 0]) == [
+        400,
+        700,
+        525,
+    ]
 
 
 def test_an_idle_pair_decays_to_zero_and_a_trickle_never_does():

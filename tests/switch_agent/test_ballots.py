@@ -13,7 +13,9 @@ MATCHINGS = matchings_of(plain_rotor(FABRIC), 0)
 
 def cast(ballots, voters, epoch, digest="a", carry=True):
     for voter in voters:
-        ballots.count(voter, Vote(epoch, digest, checksum_of(MATCHINGS), MATCHINGS if carry else None))
+        ballots.count(
+            voter, Vote(epoch, digest, checksum_of(MATCHINGS), MATCHINGS if carry else None)
+        )
     return ballots.commit(epoch)
 
 
@@ -40,7 +42,13 @@ def test_an_older_epoch_cannot_follow_a_newer():
 
 @pytest.mark.parametrize(
     ("slot", "matching"),
-    [(5, [1, 0, 0, 2]), (5, [0, 2, 3, 1]), (5, [1, 2, 3, 4]), (5, [-2, 2, 3, 0]), (0, [2, 3, 0, 1])],
+    [
+        (5, [1, 0, 0, 2]),
+        (5, [0, 2, 3, 1]),
+        (5, [1, 2, 3, 4]),
+        (5, [-2, 2, 3, 0]),
+        (0, [2, 3, 0, 1]),
+    ],
     ids=["clash", "self-loop", "no such ToR", "negative", "round-robin phase changed"],
 )
 def test_unsound_matchings_are_refused(slot, matching):

@@ -5,12 +5,13 @@ of them are stepped together, so the search covers far more states than it could
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from functools import cache, partial
 from itertools import combinations
 from typing import TypeVar
 
 from controlplane.agent import Agent
+from controlplane.clock import SlotClock
 from controlplane.commands import Feed, Offer
 from controlplane.config import Config
 from controlplane.fabric import Fabric
@@ -36,7 +37,7 @@ def _make(config: Config, name: str, now: int) -> Agent:
 
 
 class Search:
-    def __init__(self, fabric: Fabric, *, crash: bool) -> None:
+    def __init__(self, fabric: Fabric, epochs: int, *, crash: bool) -> None:
         self._config = Config(
             fabric=fabric,
             estimator="arrivals",
@@ -44,32 +45,41 @@ class Search:
             queue_bytes=fabric.cell_bytes * fabric.switches,
             fallback_periods=2,
         )
-        self._sets, self._locals = StateSets(), LocalStates()
+        self._sets, self._locals = StateSets(), LocalStates(epochs)
         self._tors, self._switches = tor_names(fabric), switch_names(fabric)
         # ToRs between the switches that they talk to keep the diagram small.
         order = [self._switches[0], *self._tors, *self._switches[1:]]
         self._place = {name: place for place, name in enumerate(order, start=1)}
         self._crash = crash
+        self._end_ns = (epochs + 1) * self._config.wall_period_ns
         agents = [self._locals.add(_make(self._config, name, -1)) for name in order]
         self._root = self._sets.single([int(crash), *agents])
         self.now = -1
         self.states = 0  # summed over the instants at which any agent acts
 
-    def run_to(self, period: float) -> None:
-        """Raises BrokenError, naming the invariant, if any state up to then breaks one."""
-        while (now := self._next_instant()) < period * self._config.wall_period_ns:
+    def run(self) -> Iterator[float]:
+        """Follow each epoch from its rows to the delivery of bytes on its circuits.
+
+        Yields the time in periods as it goes. Raises BrokenError if a state breaks an invariant.
+        """
+        while (now := self._next_instant()) <= self._end_ns:
             self.now = now
             if self._crash:
                 self._crash_or_restart()
-            for place in self._place.values():
-                self._root = self._sets.rewrite(
-                    self._root, place, lambda local: [self._locals.advance(local, self.now)]
-                )
-            self._check_agreement()
+            self._advance(self._switches)
+            self._check_agreement()  # while the ToRs still remember how they voted
+            self._advance(self._tors)
             # Switches first, so that each message is relayed before the next is sent.
             while any(self._send_one(name) for name in self._switches + self._tors):
                 self._root = self._sets.collect(self._root)
             self.states += self._sets.count(self._root)
+            yield now / self._config.wall_period_ns
+
+    def _advance(self, names: list[str]) -> None:
+        for name in names:
+            self._root = self._sets.rewrite(
+                self._root, self._place[name], lambda local: [self._locals.advance(local, self.now)]
+            )
 
     def _next_instant(self) -> int:
         return min(
@@ -119,6 +129,8 @@ class Search:
     def _check_agreement(self) -> None:
         sets, facts = self._sets, self._locals.facts
         period = self.now // self._config.wall_period_ns
+        if self.now != SlotClock(self._config).boundary_of(period):
+            return  # a switch that changes at any other time has broken another invariant
         for name in self._switches:
             groups = self._group(self._root, name, lambda local: facts(local).running)
             for running, members in groups.items():

@@ -12,7 +12,7 @@ import numpy as np
 from controlplane.agent import Agent, Books
 from controlplane.computation import compute
 from controlplane.events import ScheduleActivated, ScheduleComputed
-from controlplane.messages import Down, Message
+from controlplane.messages import Down, Message, Repair
 
 DEAD = 0
 
@@ -30,7 +30,7 @@ class Facts(NamedTuple):
 
     wake_ns: int
     running: tuple[int, str] | None  # a switch's epoch and digest
-    computed: tuple[tuple[int, str], ...]  # a ToR's last two
+    computed: tuple[tuple[int, str], ...]  # a ToR's last, until the switches have acted on it
 
 
 class Local(NamedTuple):
@@ -68,10 +68,13 @@ def _forget_the_past(agent: Any) -> None:
             uplink.announcements = dict(sorted(uplink.announcements.items())[-1:])
     else:
         agent._circuits_at = dict(list(agent._circuits_at.items())[-1:])
+        if agent._step >= agent.clock.boundary_step:  # each vote is sent once, and has been
+            agent._ballots._ballots, agent._ballots._matchings = {}, {}
 
 
 class LocalStates:
-    def __init__(self) -> None:
+    def __init__(self, epochs: int) -> None:
+        self._epochs = epochs
         self._agents: list[bytes] = [b""]
         self._agent_numbers: dict[Hashable, int] = {}
         self._facts = [Facts(1 << 62, None, ())]
@@ -138,12 +141,16 @@ class LocalStates:
         for _, message in agent.outbox:
             if isinstance(message, Down):
                 message.sent_ns = 0  # only for logs
-        outbox = tuple(map(_codec[0].encode, agent.outbox))
+        outbox = tuple(_codec[0].encode(item) for item in agent.outbox if self._matters(item[1]))
         agent.outbox.clear()
         agent.events.clear()
         vars(agent.books).update(vars(Books()))
         _forget_the_past(agent)
         return self._number(agent, running, computed), outbox
+
+    def _matters(self, message: Message) -> bool:
+        """Not if it serves only an epoch past those that are being followed."""
+        return message.period < self._epochs + (not isinstance(message, Repair))
 
     def _check(
         self, agent: Agent, before: Facts, now: int
@@ -152,11 +159,13 @@ class LocalStates:
         _, running, computed = before
         if agent.books.misdelivered or (not agent.first_period and agent.books.lost["no_circuit"]):
             raise BrokenError("no_misdelivery")
+        if computed and now >= agent.clock.boundary_of(computed[0][0] + 1):
+            computed = ()
         for period, event in agent.events:
             if isinstance(event, ScheduleComputed):
                 if computed and event.epoch <= computed[-1][0]:
                     raise BrokenError("one_vote_per_epoch")
-                computed = (*computed[-1:], (event.epoch, event.digest))
+                computed = ((event.epoch, event.digest),)
             elif isinstance(event, ScheduleActivated):
                 if running and event.epoch <= running[0]:
                     raise BrokenError("epoch_never_goes_back")

@@ -154,7 +154,9 @@ def _open_files(process):
 
 
 def test_a_period_that_cannot_be_kept_is_said_so_with_one_that_can(cli):
-    result = cli("launch", 16, "--period", "1ms", "--periods", 300, "--traffic", "uniform", "--json")
+    result = cli(
+        "launch", 16, "--period", "1ms", "--periods", 300, "--traffic", "uniform", "--json"
+    )
     report = json.loads(result.stdout)
     assert report["violations"] == []
     assert "did not keep up" in report["warnings"][-1]

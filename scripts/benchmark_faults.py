@@ -1,0 +1,83 @@
+"""Puts 32 ToRs and 4 switches through each fault, live and simulated. It prints Markdown."""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+from vermilion.report.summary import Analysis, analyse
+from vermilion.runs import open_run
+
+BEGIN, END = 10, 40
+
+
+class Case(NamedTuple):
+    name: str
+    begins: str
+    ends: str | None = None
+    key: str = ""  # the event's own line
+
+
+CASES = (
+    Case("5% loss", "loss", key="rate = 0.05"),
+    Case("20% loss", "loss", key="rate = 0.2"),
+    Case("One switch dead", "kill", "restart", 'target = "switch-1"'),
+    Case("One ToR dead", "kill", "restart", 'target = "tor-7"'),
+    Case("15 ToRs dead", "kill", "restart", 'target = "tor-0..14"'),
+    Case("16 ToRs dead", "kill", "restart", 'target = "tor-0..15"'),
+    Case("One switch frozen", "pause", "resume", 'target = "switch-1"'),
+    Case("One ToR frozen", "pause", "resume", 'target = "tor-7"'),
+)
+
+
+def run(command: str, case: Case, periods: int) -> Analysis:
+    with tempfile.TemporaryDirectory() as folder:
+        scenario = Path(folder, "scenario.toml")
+        scenario.write_text(
+            "".join(
+                f'[[event]]\nperiod = {period}\naction = "{action}"\n{case.key}\n'
+                for period, action in ((BEGIN, case.begins), (END, case.ends))
+                if action
+            )
+        )
+        options = f"32 --traffic skew-0.5 --load 0.4 --periods {periods} --run-dir run"
+        words = [sys.executable, "-m", "vermilion", command, *options.split()]
+        subprocess.run([*words, "--scenario", scenario], cwd=folder, capture_output=True)
+        return analyse(open_run(Path(folder, "run")))
+
+
+def figures(analysis: Analysis, case: Case) -> tuple[str, ...]:
+    """Commits under the fault, periods until updates resume and until all are back, soundness."""
+    report, periods, totals = analysis.report, analysis.periods, analysis.report.bytes
+    during = periods.committed[BEGIN - periods.first : END - periods.first if case.ends else None]
+    resumed = str(during.argmax()) if during.any() else "never"
+    # In step is every switch activating, in one period, an epoch that all 32 voted for.
+    whole = [
+        group[0].period
+        for group in periods.by_epoch.values()
+        if len(group) == 4 and all(item.votes == 32 and item.period >= END for item in group)
+    ]
+    back = str(min(whole) - END) if whole else "never"
+    balanced = totals.injected == totals.delivered + totals.queued + totals.lost
+    sound = report.verdict == "sound" and balanced and not totals.misdelivered
+    recovery = (resumed, back) if case.ends else ("-", "-")
+    return f"{during.mean():.1%}", *recovery, "yes" if sound else "NO"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--loss-periods", type=int, default=200)
+    arguments = parser.parse_args()
+    print("| fault | periods that commit | updates resume after | all in step after | sound |")
+    print("|---|---|---|---|---|")
+    for case in CASES:
+        periods = END + 10 if case.ends else BEGIN + arguments.loss_periods
+        live, simulated = (figures(run(how, case, periods), case) for how in ("launch", "simulate"))
+        cells = (f"{one} ({other})" if one != "-" else "" for one, other in zip(live, simulated, strict=True))
+        print(f"| {case.name} | {' | '.join(cells)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
