@@ -128,7 +128,7 @@ class Queues:
                 self._stream_at(dst, now_ns)
 
     def _stream_at(self, dst: int, now_ns: int) -> int:
-        """The stream's queued bytes. What has not fitted since the queue was last served is lost."""
+        """The stream's queued bytes. What has not fitted since it was last served is lost."""
         queued = self._base[dst] + self.rates_bps[dst] * now_ns // _BIT_NS - self._gone[dst]
         room = self._limit - (self._flows[dst].queued_bytes if dst in self._flows else 0)
         if queued > room:

@@ -75,7 +75,10 @@ def main() -> None:
     for case in CASES:
         periods = END + 10 if case.ends else BEGIN + arguments.loss_periods
         live, simulated = (figures(run(how, case, periods), case) for how in ("launch", "simulate"))
-        cells = (f"{one} ({other})" if one != "-" else "" for one, other in zip(live, simulated, strict=True))
+        cells = (
+            f"{one} ({other})" if one != "-" else ""
+            for one, other in zip(live, simulated, strict=True)
+        )
         print(f"| {case.name} | {' | '.join(cells)} |", flush=True)
 
 

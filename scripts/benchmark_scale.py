@@ -1,4 +1,4 @@
-"""Measures what a cluster costs as it grows. Run it on an idle Linux machine; it prints Markdown."""
+"""Measures what a cluster costs as it grows. It prints Markdown, and needs an idle Linux."""
 
 import argparse
 import statistics

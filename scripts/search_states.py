@@ -20,7 +20,10 @@ def main() -> int:
     arguments = parser.parse_args()
     fabric = Fabric(arguments.tors, arguments.switches, arguments.k)
     gc.set_threshold(1_000_000)  # the search makes many objects and few cycles
-    search, began = Search(fabric, arguments.epochs, crash=not arguments.no_crash), time.process_time()
+    search, began = (
+        Search(fabric, arguments.epochs, crash=not arguments.no_crash),
+        time.process_time(),
+    )
     try:
         for period in search.run():
             seconds = time.process_time() - began

@@ -43,7 +43,7 @@ def test_a_sound_message_survives_the_wire(message):
 
 @given(st.binary() | anything.map(encode), st.booleans())
 def test_anything_else_is_refused_with_a_reason(data, at_tor):
-    with pytest.raises(BadMessageError, match="malformed|other_run|wrong_sender"):
+    with pytest.raises(BadMessageError, match=r"malformed|other_run|wrong_sender"):
         Decoder(CONFIG, at_tor=at_tor).decode(data, 1)
 
 

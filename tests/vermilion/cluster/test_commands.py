@@ -140,7 +140,7 @@ def test_an_agent_that_fails_to_start_is_named_and_the_rest_are_stopped(tmp_path
         return folder
 
     monkeypatch.setattr("vermilion.cluster.launcher.claim_folder", claim)
-    with pytest.raises(VermilionError, match="tor-2 failed to start: .*No such file"):
+    with pytest.raises(VermilionError, match=r"tor-2 failed to start: .*No such file"):
         vermilion.launch(4, run_dir=tmp_path / "run")
     left = [p for p in psutil.process_iter(["cwd"]) if str(tmp_path) in _open_files(p)]
     assert left == []
@@ -164,7 +164,7 @@ def test_a_period_that_cannot_be_kept_is_said_so_with_one_that_can(cli):
 
 
 def test_agents_and_help_import_nothing_heavy():
-    code = "import sys, {}; print(sorted({{'scipy', 'matplotlib', 'ptpython', {}}} & set(sys.modules)))"
+    code = "import sys, {}; print([*{{'scipy', 'matplotlib', 'ptpython', {}}} & set(sys.modules)])"
     for module, more in [
         ("vermilion.cluster.supervisor", "'typer'"),
         ("vermilion.cli.main as m; m.build_app()", "'numpy', 'zmq'"),

@@ -1,7 +1,7 @@
 import gc
 import json
 import shlex
-import tracemalloc
+import sys
 from itertools import product
 
 import pytest
@@ -49,17 +49,13 @@ def test_a_failing_seed_prints_the_command_that_replays_it(tmp_path, monkeypatch
 
 def test_nothing_piles_up_from_period_to_period(simulate):
     faults = [(0, "loss", {"rate": 0.1}), (0, "delay", {"time": "1ms", "jitter": "20ms"})]
-    run = simulate(3, faults, switches=2, traffic="uniform", periods=1000).run_to(100)
-    tracemalloc.start()
-    try:
-        sizes = []
-        for period in (400, 900):
-            run.run_to(period)
-            gc.collect()
-            sizes.append(tracemalloc.get_traced_memory()[0])
-    finally:
-        tracemalloc.stop()
-    assert sizes[1] - sizes[0] < 500 * 100  # one small object a period would be more
+    run = simulate(3, faults, switches=2, traffic="uniform", periods=2000)
+    objects = []
+    for period in (300, 1800):
+        run.run_to(period)
+        gc.collect()
+        objects.append(sys.getallocatedblocks())
+    assert objects[1] - objects[0] < 1500  # which one object a period would reach
 
 
 tuples = st.sets(st.tuples(*[st.integers(0, 3)] * 3), min_size=1)
