@@ -2,16 +2,17 @@
 
     .venv/bin/python scripts/benchmark_scheduler.py FB2010-1Hr-150-0.txt
 
-Prints the tables of docs/scheduler.md. Every call gets a matrix that no earlier call has seen.
+Prints the tables of docs/scheduler.md. Every timed call gets a freshly made matrix.
+Times are the thread's CPU time: on a busy machine, wall time would count against the slow peers.
 """
 
 import argparse
 import tracemalloc
 from collections.abc import Callable, Iterator, Sequence
-from itertools import count, cycle
+from itertools import cycle
 from pathlib import Path
 from statistics import mean, median
-from time import perf_counter
+from time import thread_time
 
 import numpy as np
 import rustworkx
@@ -43,7 +44,7 @@ def matrices(kind: str, n: int, trace: Path | None) -> Iterator[Matrix]:
         for index in cycle(RANDOM.permutation(len(windows))):
             racks = RANDOM.permutation(n)
             yield np.pad(windows[index], (0, n - len(windows[index])))[np.ix_(racks, racks)]
-    for _ in count():
+    while True:
         if kind == "dense":
             yield RANDOM.random((n, n))
         elif kind == "sparse":  # about four peers each
@@ -82,11 +83,11 @@ def time_ours(
     """Seconds for each call, and for it with the digest and the throughput read as well."""
     calls, wholes, schedules = [], [], []
     for demand in demands:
-        start = perf_counter()
+        start = thread_time()
         schedule = compute_schedule(demand, algorithm=algorithm)
-        returned = perf_counter()
+        returned = thread_time()
         _ = schedule.digest, schedule.throughput
-        wholes.append(perf_counter() - start)
+        wholes.append(thread_time() - start)
         calls.append(returned - start)
         schedules.append(schedule)
     for schedule, demand in zip(schedules, demands, strict=True):
@@ -107,16 +108,16 @@ def time_rustworkx(cells: NDArray[np.int32]) -> float:
     graph: rustworkx.PyGraph[int, None] = rustworkx.PyGraph(multigraph=True)
     graph.add_nodes_from(range(2 * n))
     graph.add_edges_from_no_data(zip(sources.tolist(), (targets + n).tolist(), strict=True))
-    start = perf_counter()
+    start = thread_time()
     rustworkx.graph_bipartite_edge_color(graph)
-    return perf_counter() - start
+    return thread_time() - start
 
 
 def time_scipy(cells: NDArray[np.int32]) -> float:
     """Each matching is used as often as it can be, and the matrix stays sparse throughout."""
     n = len(cells)
     left = csr_array(cells)
-    start = perf_counter()
+    start = thread_time()
     while left.nnz:
         match = maximum_bipartite_matching(left, perm_type="column")
         used = np.flatnonzero(left.indices == np.repeat(match, np.diff(left.indptr)))
@@ -124,7 +125,7 @@ def time_scipy(cells: NDArray[np.int32]) -> float:
             raise SystemExit("error: the multigraph is not regular")
         left.data[used] -= left.data[used].min()
         left.eliminate_zeros()
-    return perf_counter() - start
+    return thread_time() - start
 
 
 def duration(seconds: float) -> str:
@@ -181,7 +182,7 @@ def memory(sizes: Sequence[int]) -> None:
 def algorithms(trace: Path) -> None:
     row = table(
         "algorithm", "mean throughput", "lowest", "mean wait, slots", "÷ even spacing",
-        "call, n = 32", "call, n = 256",
+        "in the worst window", "call, n = 32", "call, n = 256",
     )  # fmt: skip
     windows = trace_windows(trace, 32)
     for algorithm in ALGORITHMS:
@@ -193,7 +194,7 @@ def algorithms(trace: Path) -> None:
         for n, calls in ((32, 100), (256, 3)):
             demands = [RANDOM.random((n, n)) for _ in range(calls)]
             times.append(duration(median(time_ours(demands, algorithm)[0])))
-        figures = mean(throughputs), min(throughputs), mean(waits), ratios.mean()
+        figures = mean(throughputs), min(throughputs), mean(waits), ratios.mean(), ratios.max()
         row(f"`{algorithm}`", *(f"{figure:.2f}" for figure in figures), *times)
 
 

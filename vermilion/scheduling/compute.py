@@ -47,12 +47,15 @@ def compute_schedule(
             f"Demand must be finite and not negative, but entry [{row}, {column}] is "
             f"{given[row, column]:g}."
         )
+    gathered = whole
     if quantizer is not None:
         if quantizer not in QUANTIZERS:
             raise unknown("quantizer", quantizer, QUANTIZERS)
         estimate = np.ceil(np.minimum(matrix, _SATURATED_BYTES)).astype(np.int64)
-        whole = dequantize(quantize(estimate, fabric, quantizer), fabric, quantizer)
-    return Schedule(build_slots(whole, fabric, algorithm), matrix, fabric, algorithm)
+        gathered = dequantize(quantize(estimate, fabric, quantizer), fabric, quantizer)
+    schedule = Schedule(build_slots(gathered, fabric, algorithm), matrix, fabric, algorithm)
+    schedule._whole_demand = whole
+    return schedule
 
 
 @functools.cache

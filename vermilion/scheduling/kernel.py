@@ -34,16 +34,8 @@ def count_cells(slots: object, cells: object, n: i64, matchings: i64) -> None:
     """Add the circuits of int16 `slots` to int32 `cells`, by pair."""
     peers: Shorts = as_shorts(slots)
     counts: Ints = as_ints(cells)
-    start: i64
-    cell: i64
-    i: i64
     with cython.nogil:
-        for start in range(0, n, 128):  # a band of rows at a time, so that they stay in cache
-            for cell in range(matchings):
-                for i in range(start, min(start + 128, n)):
-                    peer: i64 = peers[cell * n + i]
-                    if 0 <= peer < n:
-                        counts[i * n + peer] += 1
+        _count_cells(peers, counts, n, matchings)
 
 
 def cells_carried(whole: object, cells: object, n: i64) -> float:
@@ -106,6 +98,25 @@ def _to_integers(demand: Doubles, whole: Longs, size: i64, exponent: i64) -> Vec
     for at in range(size):
         positive: i64 = demand[at] > 0
         whole[at] = max(whole_part(demand[at] * first * second), positive)
+
+
+@cfunc
+@nogil
+@exceptval(check=False)
+def _count_cells(slots: Shorts, cells: Ints, n: i64, matchings: i64) -> Void:
+    band: i64
+    cell: i64
+    i: i64
+    for band in range((n + 127) >> 7):  # 128 rows at a time, so that they stay in cache
+        width: i64 = min(128, n - 128 * band)
+        for cell in range(matchings):
+            peers: Shorts = shorts_from(slots, cell * n + 128 * band)
+            row: i64 = 128 * band * n
+            for i in range(width):
+                peer: i64 = peers[i] & 0xFFFF  # so that idle is out of range too
+                if peer < n:
+                    cells[row + peer] += 1
+                row += n
 
 
 @cfunc

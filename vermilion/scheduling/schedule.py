@@ -47,6 +47,7 @@ class Schedule:
         self._digest: str | None = None
         self._cells: NDArray[np.int32] | None = None
         self._throughput: float | None = None
+        self._whole_demand: NDArray[np.int64] | None = None  # if its maker has scaled it already
 
     @property
     def digest(self) -> str:
@@ -75,12 +76,14 @@ class Schedule:
         ones included. With no demand at all nothing is left uncarried, and the throughput is 1.
         """
         if self._throughput is None:
-            cells = self.cells
+            cells, whole = self.cells, self._whole_demand
             n = len(cells)
-            source = np.ascontiguousarray(self.demand, np.float64)
-            whole = np.empty((n, n), np.int64)
-            if source.shape != (n, n) or not kernel.take_demand(source, np.empty((n, n)), whole, n):
-                raise ValueError("demand must be square, finite and not negative")
+            if whole is None or len(whole) != n:
+                source = np.require(self.demand, np.float64, "CA").reshape(n, n)
+                whole = np.empty((n, n), np.int64)
+                if not kernel.take_demand(source, np.empty((n, n)), whole, n):
+                    raise ValueError("demand must be finite and not negative")
+            self._whole_demand = None
             carried = kernel.cells_carried(whole, cells, n)
             self._throughput = min(carried / (len(self.slots) * self.switches), 1.0)
         return self._throughput
