@@ -27,7 +27,8 @@ _BELOW_TOP = _LEVELS[:-1]  # a search of these saturates at the top code
 def quantize(estimate: NDArray[np.int64], fabric: Fabric, quantizer: str) -> NDArray[np.uint16]:
     """Codes for an estimate of any shape. Overload saturates and never wraps."""
     if quantizer == "paper":
-        bounded = np.minimum(estimate, 1 << 50)  # past any top code, and safe to multiply by k
+        # Past any top code, and safe to multiply by k.
+        bounded: NDArray[np.int64] = np.minimum(estimate, 1 << 50)
         slots = bounded * (fabric.k - 1) // (fabric.k * fabric.cell_bytes)
         return np.minimum(slots, 0xFFFF).astype(np.uint16)
     return _BELOW_TOP.searchsorted(estimate).astype(np.uint16)

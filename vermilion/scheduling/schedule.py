@@ -79,7 +79,7 @@ class Schedule:
             cells, whole = self.cells, self._whole_demand
             n = len(cells)
             if whole is None or len(whole) != n:
-                source = np.require(self.demand, np.float64, "CA").reshape(n, n)
+                source = np.require(self.demand, np.float64, ["C", "A"]).reshape(n, n)
                 whole = np.empty((n, n), np.int64)
                 if not kernel.take_demand(source, np.empty((n, n)), whole, n):
                     raise ValueError("demand must be finite and not negative")
