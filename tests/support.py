@@ -9,6 +9,7 @@ from vermilion.report.summary import analyse
 from vermilion.runs import claim_folder
 from vermilion.scenario import parse_fault
 from vermilion.settings import load_settings
+from vermilion.simulation.chaos import draw_traffic
 from vermilion.simulation.planning import plan_simulation
 from vermilion.simulation.simulator import Simulator
 
@@ -26,14 +27,15 @@ def read_lines(folder, agent="*", event=None):
 
 
 class Simulated:
-    """A run on the virtual clock. Each fault is (period, action, keys)."""
+    """A run on the virtual clock. Each fault is (period, action, keys); restless demand moves."""
 
-    def __init__(self, folder, tors, faults=(), *, chaos=False, **options):
+    def __init__(self, folder, tors, faults=(), *, chaos=False, restless=False, **options):
         self.folder = folder
         plan, _ = plan_simulation(load_settings(None, tors=tors, **options), chaos=chaos)
         for serial, (period, action, keys) in enumerate(faults):
             plan.faults.append(parse_fault({"action": action, **keys}, plan.config, period, serial))
-        self.config = plan.config
+        if restless:
+            plan.offerings.append(draw_traffic(plan.config))
         self.simulator = Simulator(plan, claim_folder(folder))
 
     def run_to(self, period):

@@ -47,7 +47,7 @@ def story(simulate):
         (3, "loss", {"rate": 0.3, "target": "switch-0", "one_way": True}),
         (10, "partition", {"target": ["tor-0..2", "switch-0..1"]}),
     ]
-    return simulate(6, faults, periods=16, traffic="websearch", load=0.8, seed=3)
+    return simulate(6, faults, periods=16, restless=True)
 
 
 def test_the_story_is_sound_with_every_rule_in_place(simulate):

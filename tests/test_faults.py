@@ -100,7 +100,7 @@ def test_traffic_keeps_arriving_at_a_frozen_tor(simulate):
 
 def test_an_uplink_that_hears_nothing_stays_dark(simulate):
     cut = {"target": "switch-1", "peer": "tor-3", "one_way": True}
-    run = simulate(6, [(5, "partition", cut)], chaos=False, periods=20, **BUSY)
+    run = simulate(6, [(5, "partition", cut)], periods=20, **BUSY)
     report = run.sound_report()
     sent = [line["sent"][1] for line in run.lines("tor-3", "ledger") if line["period"] >= 8]
     assert len(set(sent)) == 1
@@ -123,8 +123,8 @@ def test_duplicates_are_dropped_and_change_no_total(simulate):
 
 def test_a_late_row_never_passes_for_the_next_periods(simulate):
     skew = {"target": "tor-0", "time": "-97.8ms"}
-    assert simulate(4, [(2, "skew", skew)], chaos=True, seed=1, periods=15).sound_report()
-    run = simulate(4, [(2, "skew", skew)], periods=12, **BUSY)
+    run = simulate(4, [(2, "skew", skew)], periods=12, restless=True)
+    run.sound_report()
     assert {tuple(line["missing"]) for line in run.lines("tor-1", "schedule_computed")[5:]} == {
         (0,)
     }

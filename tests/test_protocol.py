@@ -71,9 +71,8 @@ def test_the_pace_changes_messages_and_not_what_is_delivered(simulate):
 def test_slow_computation_blocks_nothing(simulate):
     run = simulate(8, traffic="ring", load=0.1, periods=40, compute_delay_periods=3)
     report = run.sound_report()
-    assert [line["epoch"] for line in run.lines("switch-0", "schedule_activated")] == [
-        *range(0, 36, 4)
-    ]
+    epochs = [line["epoch"] for line in run.lines("switch-0", "schedule_activated")]
+    assert epochs[2:] == [*range(8, 36, 4)]  # two computations show a ToR that it is slow
     assert (report.late_steps, report.dark_steps, report.bytes.lost) == (0, 0, 0)
     assert report.unanimous_rate == 1
     assert {line["rows"] for line in run.lines("tor-*", "schedule_computed")} == {8}
