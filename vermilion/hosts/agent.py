@@ -170,6 +170,9 @@ class _Life:
         watch = loop.create_task(self._watch(member, driver, meeting))
         try:
             await driver.run()
+        except Exception as error:
+            member.note_crash(error, driver.now())
+            raise
         finally:
             watch.cancel()
             for monitor in self._monitors.values():

@@ -3,16 +3,18 @@
 import os
 import socket
 import time
+import traceback
 from collections.abc import Callable
+from contextlib import suppress
 
 from controlplane.commands import AnyAnswer, AnyCommand, GetPresence, Presence
-from controlplane.events import ClocksMeasured, ConnectionLost, Event
+from controlplane.events import ClocksMeasured, ConnectionLost, Event, ProcessChanged
 from controlplane.host import Host
 from controlplane.names import peer_names
 from controlplane.offsets import Offset, offset_limit_ns
 from vermilion.plan import RunPlan, kind_of
 from vermilion.report.clocks import clock_warning
-from vermilion.runs import Run
+from vermilion.runs import SUPERVISOR, Run
 
 CLOCK_LOG_NS = 60_000_000_000
 
@@ -68,6 +70,14 @@ class Member(Host):
         """What TCP had taken and not delivered is gone, and this line is its logged cause."""
         if not self._closing:  # when peers hang up as a matter of course
             self._note(ConnectionLost(self._peer_names[peer]))
+
+    def note_crash(self, error: Exception, now: int) -> None:
+        """Where a supervisor would, so that the report calls the run failed."""
+        log = self._run.open_log(SUPERVISOR, os.getpid())
+        log.write(ProcessChanged(self.name, "down", "crashed"), self.agent.period, now)
+        log.close()
+        with suppress(OSError), (self._run.folder / "stderr.txt").open("a") as file:
+            file.write(f"{self.name}: {''.join(traceback.format_exception(error))}")
 
     def _note(self, event: Event) -> None:
         self.agent.events.append((self.agent.period, event))

@@ -1,4 +1,6 @@
 import os
+import sys
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -53,8 +55,7 @@ def agent(
     Ranks 0 to N-1 are the ToRs, and the rest are the switches. Make keys first, with
     `vermilion keys`.
     """
-    # No agent does linear algebra, and numpy would start a thread for each core in each.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _travel_light()
     from vermilion.hosts.agent import run_agent
     from vermilion.hosts.roles import choose_role
     from vermilion.hosts.site import load_site
@@ -68,3 +69,13 @@ def agent(
     except InputError as error:
         raise InputError(f"--wait: {error}") from None
     run_agent(choose_role(role, settings.fabric(), os.environ), settings, site, run_dir, wait_ns)
+
+
+def _travel_light() -> None:
+    """Each agent pays for its own imports, where the forked ones of `launch` share theirs."""
+    # No agent does linear algebra, and numpy would start a thread for each core.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if "rich" not in sys.modules:  # structlog takes it if it can, for a console that is never used
+        sys.modules["rich"] = None  # type: ignore[assignment]
+        import_module("structlog")
+        del sys.modules["rich"]
