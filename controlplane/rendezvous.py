@@ -36,6 +36,7 @@ class Greeting(msgspec.Struct):
     proposal: Start | None = None
     start: Start | None = None
     missing: list[str] = []  # whom a switch still waits for
+    objection: str | None = None
     refusal: str | None = None
 
 
@@ -61,13 +62,14 @@ class Rendezvous:
         self._taken_since: dict[str, int] = {}  # peers that know another life by our name
         self._witnessed: str | None = None
         self.start: Start | None = None
+        self.objection: str | None = None  # why this agent may join a run, but not begin one
         self.refusal: str | None = None  # why this agent must not start
         self.strangers: dict[str, str] = {}  # whom it turned away once it had started, and why
 
     def greeting(self, to: str, now: int) -> Greeting:
         greeting = Greeting(self._terms, self._life, 0, now, None, self._proposal, self.start)
         # Only what was seen first-hand is passed on, so a refusal dies with its cause.
-        greeting.refusal = self._witnessed
+        greeting.refusal, greeting.objection = self._witnessed, self.objection
         if peer := self._peers.get(to):
             greeting.your_life, greeting.echo = peer.last.life, (peer.last.sent_ns, peer.heard_ns)
         if not (self.start or is_tor(self._name)):
@@ -127,6 +129,8 @@ class Rendezvous:
             self.refusal = f"Another {self._name} is running already; {name} hears from it."
         if greeting.refusal:
             self.refusal = greeting.refusal
+            if greeting.refusal == greeting.objection:
+                self._witnessed = greeting.refusal
         if self.refusal or greeting.your_life != self._life:
             return
         if any(peer in self._taken_since for peer in self._heard(now)):
@@ -140,7 +144,10 @@ class Rendezvous:
             if len(proposals) == len(self._names):
                 self.start = max(proposals)
         elif not self._proposal:
-            self._proposal = Start(now + self._margin_ns, self._life % (1 << 31))
+            objections = [self.objection, *(peer.last.objection for peer in self._peers.values())]
+            self.refusal = self._witnessed = next(filter(None, objections), None)
+            if not self.refusal:
+                self._proposal = Start(now + self._margin_ns, self._life % (1 << 31))
 
 
 def _difference(name: str, ours: dict[str, str], peer: str, theirs: dict[str, str]) -> str | None:

@@ -23,7 +23,7 @@ from controlplane.live.tcp import LONGEST_RETRY_MS, TcpNetwork
 from controlplane.messages import row_length
 from controlplane.names import agent_names, index_of, peer_names
 from controlplane.rendezvous import GREETING_NS, Rendezvous, Start
-from vermilion.hosts.folder import check_folder, join_folder
+from vermilion.hosts.folder import holds_run, join_folder
 from vermilion.hosts.member import Member
 from vermilion.hosts.site import open_network
 from vermilion.hosts.terms import default_period_ns, terms_of
@@ -34,7 +34,7 @@ from vermilion.settings import Settings
 from vermilion.units import format_time
 
 _FIRST_REMINDER_S, _REMINDER_S = 5, 30
-_LINGER_S = 1.5 * LONGEST_RETRY_MS / 1000  # so that peers hear of a refusal before this one exits
+_LINGER_S = 1.5 * LONGEST_RETRY_MS / 1000  # so that peers hear of a refusal, or of the start
 
 
 def say(line: str) -> None:
@@ -49,7 +49,6 @@ def run_agent(
 ) -> None:
     fabric = settings.fabric()
     network = open_network(site, name, fabric)
-    check_folder(run_dir)
     config = settings.config(default_period_ns(fabric, settings.pace, settings.algorithm))
     plan, notices = plan_run(settings, config)
     if fault := next((f for f in plan.faults if f.action in PROCESS_ACTIONS), None):
@@ -85,6 +84,11 @@ class _Life:
         self._monitors: dict[int, Socket] = {}  # by switch
 
     async def live(self, run_dir: Path | None, wait_ns: int) -> None:
+        if holds_run(run_dir):
+            self._rendezvous.objection = (
+                f"{self._name}'s folder {run_dir} holds an earlier run; give a new or empty folder "
+                "as --run-dir."
+            )
         for ending in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(ending, self._interrupt)
         switches = self._plan.config.fabric.switches
@@ -93,6 +97,9 @@ class _Life:
             start = await self._meet(meeting, wait_ns)
             run = join_folder(run_dir, self._describe(start), self._name)
             await self._serve(run, meeting)
+        except InputError:
+            await asyncio.sleep(_LINGER_S)
+            raise
         finally:
             meeting.close()
 
@@ -105,7 +112,6 @@ class _Life:
         while not rendezvous.start:
             waited_s = time.monotonic() - began
             if rendezvous.refusal:
-                await asyncio.sleep(_LINGER_S)
                 raise InputError(rendezvous.refusal)
             if self._interrupted:
                 raise VermilionError(f"{self._name} was stopped before the run began.")

@@ -12,20 +12,21 @@ from vermilion.runs import Run, RunInfo, open_run, remember
 _DRAFT = ".run."
 
 
-def check_folder(folder: Path | None) -> None:
-    """Refuse what can be refused before the run is known."""
+def holds_run(folder: Path | None) -> bool:
+    """Whether it has a run that an agent might rejoin. Any other content is refused."""
     if folder is None or not folder.exists():
-        return
+        return False
     # Listed first: another agent makes run.json before anything else.
     used = not folder.is_dir() or any(not p.name.startswith(_DRAFT) for p in folder.iterdir())
     if used and not ((folder / "run.json").exists() and open_run(folder).info.network):
         raise _in_use(folder)
+    return used
 
 
 def join_folder(wanted: Path | None, info: RunInfo, agent: str) -> Run:
     stamp = time.strftime("%Y%m%d-%H%M%S", time.gmtime(info.origin_unix_ns // 10**9))
     folder = wanted or Path("runs", f"{stamp}-{info.config.run_id:08x}")
-    check_folder(folder)
+    holds_run(folder)
     run = Run(folder.resolve(), info)
     try:
         folder.mkdir(parents=True, exist_ok=True)

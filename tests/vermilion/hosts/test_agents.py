@@ -110,3 +110,9 @@ def test_a_planned_run_ends_by_itself_and_a_crash_fails_it(bench, tmp_path):
     report = analyse(open_run(tmp_path / "run")).report
     assert (report.verdict, report.periods) == ("failed", 4)
     assert "TypeError" in (tmp_path / "run" / "stderr.txt").read_text()
+
+    folders = {"tor-0": "run", "tor-1": "new", "switch-0": "new"}
+    for agent in [bench.agent(name, "--run-dir", folder) for name, folder in folders.items()]:
+        assert "tor-0's folder run holds an earlier run" in bench.ends(agent, status=2)
+    assert analyse(open_run(tmp_path / "run")).report == report
+    assert not (tmp_path / "new").exists()

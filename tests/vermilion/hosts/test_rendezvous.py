@@ -88,6 +88,7 @@ def test_everyone_can_say_who_is_missing():
 def test_a_restarted_agent_gets_the_same_start_once_its_last_life_is_silent(running, name):
     old = running.agents.pop(NAMES.index(name))
     new = running.add(name)
+    new.objection = "its folder holds a run"
     running.run(SILENCE_NS - GREETING_NS)
     assert new.start is None
     running.run()
@@ -129,6 +130,15 @@ def test_a_running_cluster_turns_a_different_agent_away_and_runs_on(running):
     assert "k is 2 at tor-1 and unset at switch" in newcomer.refusal
     assert [agent for agent in running.agents if agent.refusal] == [newcomer]
     assert "k is" in running.agents[NAMES.index("switch-0")].strangers["tor-1"]
+
+
+@pytest.mark.parametrize("objector", ["tor-1", "switch-1"])
+def test_one_objection_keeps_everyone_from_beginning(objector):
+    world = World()
+    for name in NAMES:
+        world.add(name).objection = "old folder" if name == objector else None
+    world.run()
+    assert {(agent.start, agent.refusal) for agent in world.agents} == {(None, "old folder")}
 
 
 def test_both_ends_measure_an_offset():
