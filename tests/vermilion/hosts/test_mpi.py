@@ -12,7 +12,11 @@ import signal
 import subprocess
 import sys
 
+import msgspec
 import pytest
+
+from vermilion.report.summary import analyse
+from vermilion.runs import open_runs
 
 HUB, HOSTS = "10.77.0.1", ["10.77.0.2", "10.77.0.3", "10.77.0.4"]
 VERMILION = (sys.executable, "-m", "vermilion")
@@ -112,7 +116,8 @@ def test_a_cluster_on_three_hosts_survives_a_cut_link(inside, bench, cli, tmp_pa
     operator("stop")
     bench.ends(mpiexec)
 
-    report = json.loads(cli("report", *folders, "--json").stdout)
+    (merged,) = open_runs(folders)
+    report = msgspec.to_builtins(analyse(merged).report)
     assert (report["verdict"], report["bytes_verified"]) == ("sound", True), report
     assert report["lost_by_cause"]["connection_lost"] > 0
     assert report["bytes"]["misdelivered"] == 0
