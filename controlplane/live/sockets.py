@@ -63,7 +63,7 @@ class TorFibres:
             network.dial(socket, fabric_port(switch))
             self.sockets.append(socket)
         self._watched = [(socket, _POLLIN) for socket in self.sockets]
-        self._switches = {socket: switch for switch, socket in enumerate(self.sockets)}
+        self._switches: dict[object, int] = {s: switch for switch, s in enumerate(self.sockets)}
 
     def connected(self, timeout_ms: int) -> bool:
         return all(socket.poll(timeout_ms, zmq.POLLOUT) for socket in self.sockets)
