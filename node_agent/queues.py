@@ -32,7 +32,6 @@ class Queues:
         self._flowed = [0] * fabric.tors  # brought by flows
         self._counted = [0] * fabric.tors  # brought by the time that the counters were last read
         self._flows: dict[int, FlowShare] = {}
-        self._flow_count = 0
         self._coming: deque[tuple[int, int, int]] = deque()
 
     def queued_bytes(self) -> list[int]:
@@ -50,19 +49,19 @@ class Queues:
 
     def start_flow(self, dst: int, size_bytes: int, start_ns: int) -> tuple[int, bool]:
         """Queue a flow whole or drop it whole. Returns its number, and whether it fitted."""
-        self._flow_count += 1
+        self._books.flows += 1
         self._books.injected += size_bytes
         self._flowed[dst] += size_bytes
         share = self._flows.get(dst) or FlowShare()
         queued = max(0, self._stream_at(dst, start_ns)) + share.queued_bytes
         fits = queued + size_bytes <= self._limit and len(share) < self._most_flows
         if fits:
-            share.add(Flow(self._flow_count, size_bytes, start_ns))
+            share.add(Flow(self._books.flows, size_bytes, start_ns))
             self._flows[dst] = share
         else:
             self._books.lost["queue_overflow"] += size_bytes
-            self.events.append(FlowDropped(self._flow_count, dst, size_bytes))
-        return self._flow_count, fits
+            self.events.append(FlowDropped(self._books.flows, dst, size_bytes))
+        return self._books.flows, fits
 
     def expect_flows(self, flows: Iterable[tuple[int, int, int]]) -> None:
         """Replace the flows to come: start in fabric ns, destination and bytes, in order."""

@@ -48,6 +48,7 @@ def test_a_steady_stream_takes_one_share_beside_the_flows():
 def test_a_flow_that_does_not_fit_is_dropped_whole():
     queues, books = make(queue_bytes=1000)
     assert [queues.start_flow(1, size, 0)[1] for size in (600, 600, 400)] == [True, False, True]
+    assert books.flows == 3
     assert (books.lost, queues.queued_bytes()[1]) == ({"queue_overflow": 600}, 1000)
 
 
