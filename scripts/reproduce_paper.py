@@ -97,6 +97,10 @@ STUDIES: dict[str, tuple[str, Callable[[list[Result]], str]]] = {
     ),
     "facebook": ("throughput 32 --window 60s --traffic", spread),
     "fct": (PAPER, by_load),
+    "fct-opera-direct": (
+        f"{PAPER} --load 60% --system opera --opera-bulk direct",
+        fct_table.load_table,
+    ),
     "fct-shifting": (SHIFTING, fct_table.load_table),
     "fct-shifting-fast": (
         f"{SHIFTING} --shift 1ms --system {ADAPTIVE},rotornet",

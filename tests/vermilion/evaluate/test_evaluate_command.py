@@ -84,6 +84,11 @@ def test_an_unfinished_flow_shows_in_the_table(cli, tmp_path):
     assert cells[-1] == "1"
 
 
+def test_the_table_prints_on_an_ascii_terminal(cli, monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    assert "within 500 us" in cli("evaluate", "fct", 4, *QUICK, "--system", "optimal").stdout
+
+
 def test_a_config_finds_its_files_beside_itself(cli, tmp_path):
     (tmp_path / "study").mkdir()
     (tmp_path / "study" / "sizes.txt").write_text("1000 0\n2000 100\n")

@@ -207,7 +207,14 @@ def _evaluate(
         if plot:
             write_output(plot, render(report.draw(), plot), inputs)
     finally:  # a full disk must not cost the results of a long sweep
-        print(json.dumps(report.document, allow_nan=False) if as_json else report.table)
+        print(json.dumps(report.document, allow_nan=False) if as_json else _encodable(report.table))
+
+
+def _encodable(text: str) -> str:
+    encoding = sys.stdout.encoding
+    if not "µ".encode(encoding, "ignore"):
+        text = text.replace("µ", "u")
+    return text.encode(encoding, "replace").decode(encoding)
 
 
 def register(app: typer.Typer) -> None:
