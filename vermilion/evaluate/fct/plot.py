@@ -35,16 +35,17 @@ def draw(results: list[Result]) -> "Figure":
 
 
 def _style(result: Result) -> dict[str, Any]:
+    """Systems that later ones often coincide with are wider, so that they still show."""
     place = SYSTEMS.index(result["system"])
     dashes = "--" if result["service"] == "shortest-first" else "-"
     style = {"color": COLOURS[place], "marker": MARKERS[place], "linestyle": dashes}
-    return style | {"markersize": 4, "linewidth": 1.1, "fillstyle": "none"}
+    width = {"optimal": 3.4, "paper": 2.2, "rotornet": 2.2}.get(result["system"], 1.0)
+    return style | {"markersize": 3 + width, "linewidth": width, "fillstyle": "none"}
 
 
 def _times(panel: "Axes", results: list[Result], name: str) -> None:
-    for place, result in enumerate(results):
-        nudge = 0.4 * ((place + 0.5) / len(results) - 0.5)  # or equal times would hide each other
-        sizes = {at + nudge: size for at, size in enumerate(result["by_size"]) if size["flows"]}
+    for result in results:
+        sizes = {at: size for at, size in enumerate(result["by_size"]) if size["flows"]}
         times_us = {at: size[f"{name}_ns"] / 1000 for at, size in sizes.items()}
         style = _style(result)
         panel.plot(list(times_us), list(times_us.values()), **style, label=label(result))

@@ -8,7 +8,8 @@ cdef class Opera(RotorLB):
     cdef int64_t slot_bytes
     cdef const int16_t[:, :, ::1] distances
     cdef int64_t[::1] active, path
-    cdef int64_t[:, ::1] last_switch
+    cdef int64_t[:, ::1] last_switch, listed_slot, choices
+    cdef int16_t[:, :, ::1] next_choice
 
     cdef _forward(self)
     @cython.locals(count=int64_t, place=int64_t)
@@ -17,3 +18,5 @@ cdef class Opera(RotorLB):
     cdef bint _take_turn(self, int64_t pair) noexcept
     @cython.locals(switch=int64_t)
     cdef int64_t _find_path(self, int64_t tor, int64_t destination, int64_t hops) noexcept
+    @cython.locals(count=int64_t, following=int64_t, switch=int64_t)
+    cdef void _list_choices(self, int64_t tor, int64_t destination, int64_t hops) noexcept

@@ -26,7 +26,11 @@ class Opera(RotorLB):
         voq = np.asarray(self.voq)
         self.voq = np.where((voq >= 0) & (flows[:, 3] < setup.opera_cutoff_bytes), voq + pairs, voq)
         self.active = np.zeros(pairs, dtype=np.int64)
-        self.last_switch = np.zeros((fabric.tors, fabric.tors), dtype=np.int64)
+        square = (fabric.tors, fabric.tors)  # [destination, ToR]
+        self.last_switch = np.zeros(square, dtype=np.int64)
+        self.listed_slot = np.zeros(square, dtype=np.int64)
+        self.choices = np.zeros(square, dtype=np.int64)
+        self.next_choice = np.zeros((*square, fabric.switches), dtype=np.int16)
         self.path = np.zeros(fabric.tors, dtype=np.int64)
 
     def _forward(self) -> None:
@@ -46,7 +50,8 @@ class Opera(RotorLB):
                 count += 1
         place = self.slot * 7919  # a prime stride, so that no pair is always first
         while count > 0:
-            place %= count
+            if place >= count:
+                place %= count
             if self._take_turn(self.active[place]):
                 place += 1
             else:
@@ -75,18 +80,32 @@ class Opera(RotorLB):
         """Put the next shortest path that has room in `path`, and return that room or 0."""
         if hops == 0:
             return self.slot_bytes
-        switch = self.last_switch[tor, destination]
-        for _ in range(self.switches - 1):
-            switch = switch + 1 if switch + 1 < self.switches else 1
-            peer = self.circuits[self.row, switch, tor]
-            if (
-                self.room[tor, switch] > 0
-                and self.distances[self.row, destination, peer] == hops - 1
-            ):
-                room = self._find_path(peer, destination, hops - 1)
+        if self.listed_slot[destination, tor] != self.slot:
+            self._list_choices(tor, destination, hops)
+        switch = self.last_switch[destination, tor]
+        for _ in range(self.choices[destination, tor]):
+            switch = self.next_choice[destination, tor, switch]
+            if self.room[tor, switch] > 0:
+                room = self._find_path(self.circuits[self.row, switch, tor], destination, hops - 1)
                 if room > 0:
-                    self.last_switch[tor, destination] = switch
+                    self.last_switch[destination, tor] = switch
                     self.path[hops] = switch
                     room = min(room, self.room[tor, switch])
                     return room
         return 0
+
+    def _list_choices(self, tor: int, destination: int, hops: int) -> None:
+        """Link the uplinks that lead a hop closer in a ring, which serves for the whole slot."""
+        count = 0
+        following = 0
+        for switch in range(self.switches - 1, -1, -1):
+            self.next_choice[destination, tor, switch] = following
+            peer = self.circuits[self.row, switch, tor]
+            if switch > 0 and self.distances[self.row, destination, peer] == hops - 1:
+                following = switch
+                count += 1
+        for switch in range(self.switches):
+            if self.next_choice[destination, tor, switch] == 0:
+                self.next_choice[destination, tor, switch] = following
+        self.choices[destination, tor] = count
+        self.listed_slot[destination, tor] = self.slot

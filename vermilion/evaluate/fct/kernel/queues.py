@@ -19,9 +19,11 @@ class FlowQueues:
         self.backlog = np.zeros(queues, dtype=np.int64)
         self.turn_used = np.zeros(queues, dtype=np.int64)
         self.since_ns = np.zeros(queues, dtype=np.float64)  # when each stopped being empty
-        self.behind = np.full(len(sizes), -1, dtype=np.int64)
-        self.held = np.zeros(len(sizes), dtype=np.int64)
-        self.left = sizes.copy()  # what has yet to leave this stage, held or still to come
+        # Columns of one table, so that a turn touches one cache line. `left` is what has yet to
+        # leave this stage, whether it is held here or still to come.
+        table = np.zeros((len(sizes), 3), dtype=np.int64)
+        table[:, 2] = sizes
+        self.behind, self.held, self.left = table.T
 
     def put(self, queue: int, flow: int, size: int, now_ns: float) -> None:
         if self.head[queue] < 0 or now_ns < self.since_ns[queue]:
