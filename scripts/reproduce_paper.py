@@ -57,12 +57,16 @@ def spread(results: list[Result]) -> str:
         cells.append((system, "mean", f"{fmean(values):.3f}"))
         cells.append((system, "mean with reconfiguration", f"{net:.3f}"))
     counts = [result["matchings"] for result in results if "matchings" in result]
-    return f"{grid('system', cells)}\n\nbvn: {min(counts)} to {max(counts)} matchings."
+    return f"{grid('system', cells)}\n\n`bvn` took {min(counts)} to {max(counts)} matchings."
 
 
 def lowest(key: str, results: list[Result]) -> str:
     cells = [
-        (system, f"{key} = {number}", f"{min(result['throughput'] for result in points):.3f}")
+        (
+            system,
+            f"{key.replace('tors', 'n')} = {number}",
+            f"{min(result['throughput'] for result in points):.3f}",
+        )
         for system, group in grouped(
             results, lambda r: r["system"] if key == "k" else label(r)
         ).items()
