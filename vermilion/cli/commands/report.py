@@ -1,10 +1,34 @@
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from controlplane.errors import InputError
 from vermilion.cli.options import Json, RunDir
-from vermilion.cli.printing import end_with_report
+from vermilion.cli.printing import end_with_report, print_json
+
+if TYPE_CHECKING:
+    from vermilion.runs import Run
+
+Folders = Annotated[
+    list[Path] | None,
+    typer.Argument(
+        metavar="[RUN_DIR]...", help="Several are set side by side.", show_default=False
+    ),
+]
+Html = Annotated[
+    Path | None, typer.Option("--html", metavar="FILE", help="Write a page that works offline.")
+]
+Trace = Annotated[
+    Path | None, typer.Option("--trace", metavar="FILE", help="Write a timeline for Perfetto.")
+]
+Csv = Annotated[Path | None, typer.Option("--csv", metavar="FILE", help="Write a row per epoch.")]
+EpochNumber = Annotated[
+    int | None, typer.Option("--epoch", metavar="E", min=0, help="Tell one epoch's story.")
+]
 
 
 def register(app: typer.Typer) -> None:
@@ -12,7 +36,11 @@ def register(app: typer.Typer) -> None:
 
 
 def report(
-    folder: Annotated[Path | None, typer.Argument(metavar="[RUN_DIR]")] = None,
+    folders: Folders = None,
+    html: Html = None,
+    epoch: EpochNumber = None,
+    trace: Trace = None,
+    csv: Csv = None,
     run_dir: RunDir = None,
     as_json: Json = False,
 ) -> None:
@@ -20,4 +48,96 @@ def report(
     from vermilion.report.summary import analyse
     from vermilion.runs import open_run
 
-    end_with_report(analyse(open_run(folder or run_dir)).report, as_json)
+    named = [*(folders or []), *([run_dir] if run_dir else [])]
+    runs = [open_run(folder) for folder in named] or [open_run(None)]
+    paths = {"html": html, "trace": trace, "csv": csv}
+    outputs = {kind: path for kind, path in paths.items() if path}
+    if not outputs and epoch is None and len(runs) == 1:
+        with _progress(runs) as advance:
+            summary = analyse(runs[0], progress=advance).report
+        end_with_report(summary, as_json)
+    elif len(runs) == 1:
+        _show(runs[0], outputs, epoch, as_json)
+    elif outputs or epoch is not None:
+        raise InputError(f"--{next(iter(outputs), 'epoch')} takes one run, not {len(runs)}.")
+    else:
+        _compare(runs, as_json)
+
+
+def _show(run: "Run", outputs: dict[str, Path], epoch: int | None, as_json: bool) -> None:
+    from vermilion.display import printable
+    from vermilion.output import write_output
+    from vermilion.views.page.document import render_page
+    from vermilion.views.recording import record
+    from vermilion.views.spreadsheet import epochs_csv
+    from vermilion.views.story import Witness, render_story, tell_story
+    from vermilion.views.timeline import Timeline
+
+    _check_outputs(run, outputs)
+    witness = None if epoch is None else Witness(epoch)
+    timeline = Timeline(run.info.config) if "trace" in outputs else None
+    with _progress([run]) as advance:
+        recording = record(run, [observer for observer in (witness, timeline) if observer], advance)
+        story = tell_story(recording, witness) if witness else None
+        if "html" in outputs:
+            write_output(outputs["html"], render_page(recording, epoch))
+        if "csv" in outputs:
+            write_output(outputs["csv"], epochs_csv(recording))
+        if timeline:
+            write_output(outputs["trace"], timeline.pieces(recording))
+    for path in outputs.values():
+        print(f"Wrote {printable(str(path))}.", file=sys.stderr)
+    if story is None:
+        end_with_report(recording.report, as_json)
+        return
+    if as_json:
+        print_json(story)
+    else:
+        print(render_story(story, recording))
+    raise typer.Exit(recording.report.exit_status)
+
+
+def _compare(runs: list["Run"], as_json: bool) -> None:
+    from vermilion.views.comparison import column_of, render_comparison
+    from vermilion.views.recording import record
+
+    with _progress(runs) as advance:
+        columns = [column_of(record(run, progress=advance)) for run in runs]
+    if as_json:
+        print_json({"runs": columns})
+    else:
+        print(render_comparison(columns))
+    raise typer.Exit(max(column.report.exit_status for column in columns))
+
+
+def _logs(run: "Run") -> list[Path]:
+    from controlplane.names import agent_names
+    from vermilion.report.reader import log_files
+    from vermilion.runs import SUPERVISOR
+
+    names = SUPERVISOR, *agent_names(run.info.config.fabric)
+    return [file for name in names for file in log_files(run, name)]
+
+
+def _check_outputs(run: "Run", outputs: dict[str, Path]) -> None:
+    from vermilion.output import check_output
+
+    inputs = [run.folder / "run.json", run.folder / "stderr.txt", *_logs(run)]
+    if len({check_output(path, inputs).resolve() for path in outputs.values()}) < len(outputs):
+        raise InputError(f"Give each of --{', --'.join(outputs)} a file of its own.")
+
+
+@contextmanager
+def _progress(runs: list["Run"]) -> Iterator[Callable[[int], object] | None]:
+    """A bar on a terminal. Its spinner goes on turning while the files are written."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import Progress, SpinnerColumn
+
+    total = sum(file.stat().st_size for run in runs for file in _logs(run))
+    columns = SpinnerColumn(finished_text=""), *Progress.get_default_columns()
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("Reading the logs", total=total + 1)
+        yield lambda size_bytes: bar.advance(task, size_bytes)

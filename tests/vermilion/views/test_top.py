@@ -1,0 +1,109 @@
+import re
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pexpect
+import pytest
+
+import vermilion
+from controlplane.commands import GetStatus
+from vermilion.cluster.protocol import Roster
+from vermilion.views.epochs import epoch_table
+from vermilion.views.recording import record
+from vermilion.views.top.screen import draw_frame
+from vermilion.views.top.watcher import Watcher
+
+STYLE = re.compile(r"\x1b\[[0-9;]*m")
+EVENTS = [
+    {"period": 0, "action": "traffic", "traffic": "ring", "load": 0.25},
+    {"period": 12, "action": "loss", "rate": 1},
+    {"period": 15, "action": "heal"},
+    {"period": 22, "action": "kill", "target": "switch-3"},
+    {"period": 25, "action": "partition", "target": "tor-2"},
+]
+
+
+class Simulated:
+    """An attachment to a simulator, so that each sample falls at a known moment."""
+
+    def __init__(self, simulator):
+        self.simulator, self.run, self.config = simulator, simulator.run, simulator.run.info.config
+
+    def roster(self):
+        return Roster(self.simulator.now, dict.fromkeys(self.simulator.processes, 0), [], [])
+
+    def awake(self, roster):
+        return list(roster.pids)
+
+    def ask_one(self, name, command):
+        return self.simulator.processes[name].host.command(command, self.simulator.now)
+
+    def statuses(self, names):
+        return {name: self.ask_one(name, GetStatus()) for name in names}
+
+
+@pytest.fixture(scope="module")
+def watched(simulator):
+    made = simulator(EVENTS, periods=32)
+    watcher, samples = Watcher(Simulated(made)), {}
+    for period in (0, 7, 9, 11, 20, 30):
+        made.run_until(int((period + 0.38) * 100_000_000))
+        samples[period] = watcher.sample(on_beat=True)
+    made.run_until()
+    return samples, record(made.run)
+
+
+def test_the_strip_agrees_with_the_report(watched):
+    samples, recording = watched
+    outcomes = samples[30].outcomes
+    assert outcomes == {epoch.epoch: epoch.outcome for epoch in epoch_table(recording, range(29))}
+    assert set(outcomes.values()) == {"unanimous", "majority", "skipped"}
+
+
+def test_rates_and_maps_show_the_ring(watched):
+    samples, _ = watched
+    assert samples[0].rates_bps is None
+    assert samples[11].rates_bps == pytest.approx((800e9, 800e9))
+    for matrix in samples[11].maps_bps:
+        assert matrix.argmax(axis=1).tolist() == [1, 2, 3, 4, 5, 6, 7, 0]
+
+
+def test_a_frame_names_who_is_in_trouble(watched):
+    frame = "\n".join(draw_frame(watched[0][30], 80, 24, colour=False, hint=""))
+    assert "down: switch-3; outvoted: tor-2" in frame
+    assert re.search(r"Epochs +=+X+=+m+\n", frame)
+    assert "\x1b" not in frame
+
+
+@pytest.mark.parametrize("colour", [False, True])
+@pytest.mark.parametrize("tors", [2, 32, 33, 256])
+@pytest.mark.parametrize(("width", "height"), [(80, 24), (200, 60), (40, 12), (20, 5)])
+def test_a_frame_fits_the_terminal(watched, colour, tors, width, height):
+    sample = replace(watched[0][30], maps_bps=(np.eye(tors) * 1e11, np.ones((tors, tors))))
+    lines = draw_frame(sample, width, height, colour=colour, hint="q quits")
+    assert len(lines) <= height
+    assert max(len(STYLE.sub("", line)) for line in lines) <= width
+    assert lines[-1].startswith("Agents")
+
+
+def test_top_on_a_live_cluster(cli, tmp_path, monkeypatch):
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setenv("NO_COLOR", "1")
+    command = ["-m", "vermilion", "top", "--run-dir", str(tmp_path / "run")]
+    with vermilion.launch(4, run_dir=tmp_path / "run", period="300ms", traffic="ring") as cluster:
+        assert "Circuits" in cli(*command[2:]).stdout
+        with pexpect.spawn(sys.executable, command, timeout=120, encoding="utf-8") as child:
+            child.expect("800 Gbps offered")
+            assert not STYLE.search(child.before)
+            cluster.kill("tor-1")
+            child.expect("down: tor-1")
+            child.send("q")
+            child.expect_exact("\x1b[?1049l")
+            child.expect(pexpect.EOF)
+        assert child.exitstatus == 0
+        with pexpect.spawn(sys.executable, command, timeout=120) as child:
+            child.expect("Agents")
+            cluster.stop()
+            child.expect("has stopped")
+    assert "No cluster is running" in cli(*command[2:], status=2).stderr

@@ -1,0 +1,106 @@
+"""Puts the page together: one file, which fetches nothing."""
+
+import base64
+import hashlib
+from importlib.resources import files
+from pathlib import Path
+from string import Template
+
+import msgspec
+
+from vermilion.display import printable
+from vermilion.report.text import verdict_sentence
+from vermilion.views.epochs import Epoch, epoch_table
+from vermilion.views.page import prose
+from vermilion.views.page.prose import Html, escape, paragraphs
+from vermilion.views.page.series import epochs_per_column, flow_curves, time_series
+from vermilion.views.page.snapshots import Snapshots, take_snapshots
+from vermilion.views.reaction import Reactions, measure_reactions
+from vermilion.views.recording import Recording
+from vermilion.views.wording import faults_by_period, three_times
+
+_MOST_FAULT_MARKS = 1000
+
+
+def render_page(recording: Recording, picked_epoch: int | None = None) -> str:
+    epochs = epoch_table(recording, recording.epochs)
+    reactions = measure_reactions(recording)
+    snapshots = take_snapshots(recording, epochs, reactions, picked_epoch)
+    script = _asset("plot.js") + _asset("page.js")
+    data = msgspec.json.encode(_data(recording, epochs, reactions, snapshots, picked_epoch))
+    words = _words(recording, epochs, reactions, snapshots)
+    return Template(_asset("page.html")).substitute(
+        {name: escape(text) for name, text in words.items()},
+        style=_asset("page.css"),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        data=data.decode().replace("<", "\\u003c"),  # so that no text can end its element
+    )
+
+
+def _asset(name: str) -> str:
+    return files(__package__).joinpath(name).read_text(encoding="utf-8")
+
+
+def _data(
+    recording: Recording,
+    epochs: list[Epoch],
+    reactions: Reactions,
+    snapshots: Snapshots,
+    picked_epoch: int | None,
+) -> dict[str, object]:
+    report = recording.report
+    served = [item.served_epoch for item in reactions.measured if item.served_epoch is not None]
+    held = [epoch for epoch, _, _ in snapshots.epochs]
+    if picked_epoch is None:
+        picked_epoch = max(set(served).intersection(held) or held, default=None)
+    return {
+        "clock": report.clock,
+        "tors": report.tors,
+        "time": time_series(recording, epochs) if epochs else None,
+        "faults": list(faults_by_period(report.faults).items())[:_MOST_FAULT_MARKS],
+        "changes": [
+            (r.period, printable(r.description, 80), r.reflected_periods, r.served_periods)
+            for r in reactions.measured
+        ],
+        "flows": flow_curves(recording),
+        "snapshots": snapshots,
+        "picked": picked_epoch,
+    }
+
+
+def _words(
+    recording: Recording, epochs: list[Epoch], reactions: Reactions, snapshots: Snapshots
+) -> dict[str, str | Html]:
+    report, step = recording.report, epochs_per_column(recording)
+    notes = [f"This run is long, so the page holds one column for every {step} epochs."] * (
+        step > 1
+    )
+    if len(faults_by_period(report.faults)) > _MOST_FAULT_MARKS:
+        notes.append(f"Only the first {_MOST_FAULT_MARKS:,} faults are marked.")
+    virtual = (
+        "This run was simulated. On the virtual clock a computation takes only its configured "
+        "delay, and every message the same time unless a fault says otherwise."
+    )
+    return {
+        "name": Path(report.run_dir).name,
+        "verdict": report.verdict,
+        "verdict_sentence": verdict_sentence(report),
+        "findings": paragraphs(prose.findings(recording, reactions)),
+        "warnings": paragraphs(report.warnings, "warning"),
+        "violations": prose.violations_table(report),
+        "run": prose.run_table(recording),
+        "clock": report.clock,
+        "notes": paragraphs(notes, "note"),
+        "outcomes": prose.outcome_counts(epochs),
+        "trouble": prose.trouble_table(recording, epochs),
+        "faults": prose.faults_table(report),
+        "latency": three_times(report.update_latency_ms, 1e6),
+        "virtual": paragraphs([virtual] * (report.clock == "virtual"), "note"),
+        "reaction_words": prose.reaction_words(recording, reactions),
+        "reactions": prose.reaction_table(recording, reactions),
+        "skew": three_times(report.activation_skew_ms, 1e6),
+        "flow_words": prose.flow_words(recording),
+        "flows": prose.flow_table(recording),
+        "snapshot_notes": paragraphs(prose.snapshot_notes(recording, snapshots), "note"),
+    }

@@ -1,0 +1,229 @@
+"""The page's words and tables. Whatever is not `Html` is escaped on its way in."""
+
+import html
+from collections import Counter
+from collections.abc import Sequence
+
+from vermilion.display import printable
+from vermilion.report.summary import Report, few, spread_of
+from vermilion.report.text import percent
+from vermilion.units import format_size
+from vermilion.views.epochs import REASONS, Epoch, due_period
+from vermilion.views.page.series import flow_classes
+from vermilion.views.page.snapshots import Snapshots
+from vermilion.views.reaction import Reactions
+from vermilion.views.recording import Recording
+from vermilion.views.wording import (
+    counted,
+    faults_by_period,
+    periods_or_dash,
+    three_times,
+    time_or_dash,
+)
+
+MOST_ROWS = 200
+_MOST_CHARACTERS = 400
+
+
+class Html(str):
+    """Text that is already markup."""
+
+
+def escape(text: object) -> Html:
+    if isinstance(text, Html):
+        return text
+    return Html(html.escape(printable(str(text), _MOST_CHARACTERS * 3)))
+
+
+def paragraphs(sentences: Sequence[str], kind: str = "") -> Html:
+    return Html("".join(f'<p class="{kind}">{escape(text)}</p>' for text in sentences))
+
+
+def table(head: Sequence[str], rows: Sequence[Sequence[object]]) -> Html:
+    def line(tag: str, cells: Sequence[object]) -> str:
+        texts = (c if isinstance(c, Html) else printable(str(c), _MOST_CHARACTERS) for c in cells)
+        return "<tr>" + "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts) + "</tr>"
+
+    if not rows:
+        return Html()
+    body = "".join(line("td", row) for row in rows[:MOST_ROWS])
+    cut = [f"These are the first {MOST_ROWS} of {len(rows):,} rows."] * (len(rows) > MOST_ROWS)
+    return Html(
+        f'<div class="table" tabindex="0"><table><thead>{line("th", head)}</thead>'
+        f"<tbody>{body}</tbody></table></div>{paragraphs(cut, 'note')}"
+    )
+
+
+def findings(recording: Recording, reactions: Reactions) -> list[str]:
+    report, sentences = recording.report, []
+    if report.epochs_committed:
+        sentences.append(
+            f"The switches took a new schedule in {percent(report.commit_rate)} of "
+            f"{counted(report.periods_judged, 'period')}, and {percent(report.unanimous_rate)} of "
+            f"{counted(report.epochs_committed, 'committed epoch')} were unanimous. The median "
+            f"update landed {report.update_latency_periods.p50:.2f} periods after its AllGather."
+        )
+    else:
+        sentences.append(f"No epoch committed in {counted(report.periods, 'period')}.")
+    if report.longest_stall_periods or report.split_periods:
+        sentences.append(
+            f"The longest stall was {counted(report.longest_stall_periods, 'period')}. Switches "
+            f"ran different epochs in {counted(report.split_periods, 'period')}, and fell back to "
+            f"the plain rotor {counted(report.fallbacks, 'time')}."
+        )
+    if (reflected := reactions.reflected_periods.p50) is not None:
+        sentences.append(
+            f"A schedule reflected new traffic after a median {reflected:.1f} periods."
+        )
+    return [*sentences, _bytes_sentence(report)]
+
+
+def _bytes_sentence(report: Report) -> str:
+    totals = report.bytes
+    if not totals.injected:
+        return "No traffic was injected."
+    causes = ", ".join(f"{format_size(n)} {cause}" for cause, n in report.lost_by_cause.items())
+    return (
+        f"Of {format_size(totals.injected)} injected, "
+        f"{percent(totals.delivered / totals.injected)} was delivered, "
+        f"{format_size(totals.queued)} was still queued, and "
+        + (f"{format_size(totals.lost)} was lost ({causes})." if totals.lost else "none was lost.")
+    )
+
+
+def violations_table(report: Report) -> Html:
+    rows = [
+        (item.invariant, "-" if item.epoch is None else item.epoch, few(item.agents), item.detail)
+        for item in report.violations
+    ]
+    return table(["broken invariant", "epoch", "agents", "detail"], rows)
+
+
+def run_table(recording: Recording) -> Html:
+    config, report = recording.config, recording.report
+    fabric = config.fabric
+    facts = {
+        "Fabric": f"{fabric.tors} ToRs, {counted(fabric.switches, 'switch')}, k = {fabric.k}",
+        "Scheduler": f"{config.algorithm}; estimator {config.estimator}, EWMA weight "
+        f"{config.ewma_weight:g}",
+        "Clocks": f"a period is {time_or_dash(report.period_ms)} on the {report.clock} clock and "
+        f"{time_or_dash(fabric.period_ns, 1)} on the fabric clock",
+        "Traffic": few(report.traffic) or "none planned at the start",
+        "Folder": report.run_dir,
+    }
+    items = (f"<dt>{name}</dt><dd>{escape(fact)}</dd>" for name, fact in facts.items())
+    return Html("".join(items))
+
+
+def trouble_table(recording: Recording, epochs: list[Epoch]) -> Html:
+    """Stretches of epochs that were lost or late in the same way."""
+    stretches: list[tuple[int, int, str]] = []
+    for epoch in epochs:
+        if not (trouble := _trouble(recording, epoch)):
+            continue
+        if stretches and stretches[-1][1:] == (epoch.epoch - 1, trouble):
+            stretches[-1] = stretches[-1][0], epoch.epoch, trouble
+        else:
+            stretches.append((epoch.epoch, epoch.epoch, trouble))
+    rows = [(low if low == high else f"{low} to {high}", what) for low, high, what in stretches]
+    return table(["epochs lost or late", "what happened"], rows)
+
+
+def _trouble(recording: Recording, epoch: Epoch) -> str | None:
+    if epoch.outcome == "skipped":
+        return f"skipped: {REASONS[epoch.reason]}" if epoch.reason else "skipped"
+    late = (epoch.activated_period or 0) - due_period(epoch.epoch, recording.config)
+    return f"reached a switch {counted(late, 'period')} late" if late > 0 else None
+
+
+def outcome_counts(epochs: list[Epoch]) -> str:
+    counts = Counter(epoch.outcome for epoch in epochs).most_common()
+    return ", ".join(f"{count:,} {outcome}" for outcome, count in counts) or "none"
+
+
+def faults_table(report: Report) -> Html:
+    faults = enumerate(faults_by_period(report.faults).items(), start=1)
+    return table(
+        ["mark", "period", "fault"], [(f"F{n}", f"{p:g}", what) for n, (p, what) in faults]
+    )
+
+
+def reaction_words(recording: Recording, reactions: Reactions) -> Html:
+    if not reactions.changes:
+        return paragraphs(["The traffic never changed, so there is nothing to measure."])
+    sentences = [f"{counted(reactions.changes, 'change')} of traffic."]
+    if len(reactions.measured) < reactions.changes:
+        sentences.append(f"An even sample of {len(reactions.measured)} was measured.")
+    if recording.config.algorithm == "rotor":
+        sentences.append("The rotor schedule ignores traffic, so it reflects none.")
+    for label, spread in (
+        ("Reflected", reactions.reflected_periods),
+        ("Served", reactions.served_periods),
+    ):
+        if spread.p50 is not None:
+            sentences.append(f"{label}: median {spread.p50:.1f} periods, max {spread.max:.1f}.")
+    if reactions.never_served:
+        sentences.append(f"Never served, and so left out of that: {reactions.never_served:,}.")
+    return paragraphs([" ".join(sentences)])
+
+
+def reaction_table(recording: Recording, reactions: Reactions) -> Html:
+    def reached(epoch: int | None, periods: float | None) -> Html | str:
+        if epoch is None or periods is None:
+            return "not reached"
+        time = time_or_dash(periods * recording.report.period_ms)
+        link = f'<a href="#matrices" data-epoch="{epoch}">epoch {epoch}</a>'
+        return Html(f"{periods_or_dash(periods)}, {time}, {link}")
+
+    rows = [
+        (
+            f"{item.period:.1f}".removesuffix(".0"),
+            item.description,
+            reached(item.reflected_epoch, item.reflected_periods),
+            reached(item.served_epoch, item.served_periods)
+            if item.raises_rates
+            else "no rate rose",
+        )
+        for item in reactions.measured
+    ]
+    clock = f"({recording.report.clock} clock)"
+    return table(["period", "traffic", f"reflected after {clock}", f"served after {clock}"], rows)
+
+
+def flow_words(recording: Recording) -> Html:
+    flows, unfinished = recording.report.flows, recording.unfinished_flows
+    if not (flows.completed or flows.dropped or unfinished):
+        return paragraphs(["No flow completed. Steady rates have no completion time."])
+    text = f"{counted(flows.completed, 'flow')} completed"
+    text += f": {three_times(flows.fct_us, 1e3)} on the fabric clock. " if flows.completed else ". "
+    left = "an unknown number" if unfinished is None else f"{unfinished:,}"
+    text += f"The times leave out {left} unfinished and {flows.dropped:,} dropped."
+    if flows.during_loss:
+        text += f" {flows.during_loss:,} ran while links lost bytes, which are not resent."
+    return paragraphs([text])
+
+
+def flow_table(recording: Recording) -> Html:
+    rows = []
+    for label, times_us in flow_classes(recording).items():
+        spread = spread_of(times_us)
+        times = (time_or_dash(value, 1e3) for value in (spread.p50, spread.p99, spread.max))
+        rows.append((label, f"{len(times_us):,}", *times))
+    return table(["flow size", "completed", "median", "p99", "max"], rows)
+
+
+def snapshot_notes(recording: Recording, snapshots: Snapshots) -> list[str]:
+    committed, held, notes = recording.report.epochs_committed, len(snapshots.epochs), []
+    if held + snapshots.unmatched < committed:
+        notes.append(
+            f"To stay small, this page holds a sample of {held:,} of the {committed:,} committed "
+            "epochs. Writing it with --epoch E includes that one."
+        )
+    if snapshots.unmatched:
+        notes.append(
+            f"Left out: {counted(snapshots.unmatched, 'epoch')} whose logged rows are incomplete, "
+            "or do not give the digest that the switches ran, as after a change of scheduler."
+        )
+    if (step := snapshots.tors_per_mark) > 1:
+        notes.append(f"Each mark is the most of {step} × {step} pairs.")
+    return notes if committed else ["No epoch committed, so there is nothing to show."]

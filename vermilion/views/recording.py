@@ -1,0 +1,114 @@
+"""What the views need from the logs beyond the report's evidence. Times are in periods."""
+
+from array import array
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+from controlplane import events
+from controlplane.config import Config
+from controlplane.events import Event, Header
+from controlplane.messages import row_length
+from controlplane.names import index_of, is_tor
+from vermilion.report.evidence import Evidence, Observer
+from vermilion.report.periods import Periods
+from vermilion.report.summary import Report, analyse
+from vermilion.runs import Run
+from vermilion.views.steps import Steps
+
+
+@dataclass
+class Change:
+    """One change of traffic, as all the ToRs that it concerned logged it."""
+
+    period: int  # the first in which the new traffic arrives
+    description: str
+    time: float
+    dst: int | None
+    tors: set[int] = field(default_factory=set)
+
+
+class Recorder:
+    """An observer of the report's pass over the logs."""
+
+    def __init__(self, config: Config) -> None:
+        fabric = config.fabric
+        self._period_ms = config.wall_period_ns / 1e6
+        self._agent, self._tor = "", -1
+        self._life: tuple[str, int] | None = None
+        self.rows = Steps(row_length(fabric.tors, fabric.switches))
+        self.rates_bps = Steps(8 * fabric.tors)
+        self.changes: dict[tuple[int, str], Change] = {}
+        # By epoch: ToR, start and end, for each computation in turn.
+        self.computations: defaultdict[int, array[float]] = defaultdict(lambda: array("d"))
+        self.commits: defaultdict[int, dict[int, float]] = defaultdict(dict)  # epoch, then switch
+        # For each life of a ToR: its first period, then period, injected_earlier, delivered, queued
+        # and injected for each ledger in turn.
+        self.ledgers: list[tuple[int, array[float]]] = []
+        self.flow_bytes = array("d")  # in the order of the evidence's completion times
+
+    def __call__(self, header: Header, event: Event, when: float) -> None:
+        if header.agent != self._agent:
+            self._agent = header.agent
+            self._tor = index_of(header.agent) if is_tor(header.agent) else -1
+        if isinstance(event, events.FlowCompleted):
+            self.flow_bytes.append(event.bytes)
+        elif self._tor < 0:
+            if isinstance(event, events.EpochCommitted):
+                self.commits[event.epoch][index_of(header.agent)] = when
+        elif isinstance(event, events.Ledger):
+            if self._life != (life := (header.agent, event.first_period)):
+                self._life = life
+                self.ledgers.append((event.first_period, array("d")))
+            totals = event.injected_earlier, event.delivered, event.queued, event.injected
+            self.ledgers[-1][1].extend((header.period, *totals))
+        elif isinstance(event, events.ScheduleComputed):
+            started = event.epoch + event.started_ms / self._period_ms
+            self.computations[event.epoch].extend((self._tor, started, when))
+        elif isinstance(event, events.RowSent):
+            self.rows.add(self._tor, event.epoch, event.row)
+        elif isinstance(event, events.TrafficChanged):
+            self._take_change(event, when)
+
+    def _take_change(self, event: events.TrafficChanged, when: float) -> None:
+        key = event.start_period, event.description
+        # A ToR that was frozen logs the change late, though its traffic came on time.
+        time = when if when < event.start_period + 1 else event.start_period
+        change = self.changes.setdefault(key, Change(*key, time, event.dst))
+        change.time = min(change.time, time)
+        change.tors.add(self._tor)
+        self.rates_bps.add(self._tor, event.start_period, array("d", event.rates_bps).tobytes())
+
+
+@dataclass(frozen=True)
+class Recording:
+    """A run's report, and all that the views are drawn from."""
+
+    config: Config
+    report: Report
+    evidence: Evidence
+    periods: Periods
+    recorder: Recorder
+
+    @property
+    def epochs(self) -> range:
+        return range(max(0, self.periods.first - 1), self.periods.end)
+
+    @property
+    def unfinished_flows(self) -> int | None:
+        """Those still queued or lost with a ToR. None where lines are missing."""
+        histories = [h for name, h in self.evidence.histories.items() if is_tor(name)]
+        if self.evidence.running or any(history.unseen for history in histories):
+            return None
+        started = sum(life.ledger.flows for h in histories for life in h.lives if life.ledger)
+        return max(0, started - self.report.flows.completed - self.report.flows.dropped)
+
+
+def record(
+    run: Run, observers: Sequence[Observer] = (), progress: Callable[[int], object] | None = None
+) -> Recording:
+    recorder = Recorder(run.info.config)
+    analysis = analyse(run, [recorder, *observers], progress)
+    return Recording(
+        run.info.config, analysis.report, analysis.evidence, analysis.periods, recorder
+    )

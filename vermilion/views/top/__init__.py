@@ -1,0 +1,1 @@
+"""`vermilion top`: a live view of a running cluster."""

@@ -1,0 +1,44 @@
+"""Phrases that several views share."""
+
+from collections.abc import Iterable
+from itertools import groupby
+
+from controlplane.names import index_of, is_tor
+from vermilion.display import printable
+from vermilion.report.summary import FaultSeen, Spread, few
+from vermilion.units import format_time
+
+
+def name_ranges(names: Iterable[str]) -> str:
+    """As scenarios write them: `tor-0..14, tor-20, switch-1`."""
+    ordered = sorted(set(names), key=lambda name: (not is_tor(name), index_of(name)))
+    parts = []
+    runs = groupby(enumerate(ordered), lambda item: (is_tor(item[1]), index_of(item[1]) - item[0]))
+    for _, members in runs:
+        first, *rest = (name for _, name in members)
+        parts.append(f"{first}..{index_of(rest[-1])}" if rest else first)
+    return ", ".join(parts)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + ("" if count == 1 else "es" if noun.endswith("ch") else "s")
+
+
+def time_or_dash(value: float | None, unit_ns: float = 1e6) -> str:
+    return "-" if value is None else format_time(value * unit_ns) if value else "0 ms"
+
+
+def periods_or_dash(periods: float | None) -> str:
+    return "-" if periods is None else f"{periods:.1f} periods"
+
+
+def three_times(spread: Spread, unit_ns: float) -> str:
+    figures = {"median": spread.p50, "p99": spread.p99, "max": spread.max}
+    return ", ".join(f"{name} {time_or_dash(value, unit_ns)}" for name, value in figures.items())
+
+
+def faults_by_period(faults: Iterable[FaultSeen]) -> dict[float, str]:
+    grouped: dict[float, list[str]] = {}
+    for fault in faults:
+        grouped.setdefault(fault.period, []).append(printable(fault.description, 100))
+    return {period: few(descriptions) for period, descriptions in grouped.items()}
