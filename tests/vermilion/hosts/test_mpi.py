@@ -12,11 +12,7 @@ import signal
 import subprocess
 import sys
 
-import msgspec
 import pytest
-
-from vermilion.report.summary import analyse
-from vermilion.runs import open_runs
 
 HUB, HOSTS = "10.77.0.1", ["10.77.0.2", "10.77.0.3", "10.77.0.4"]
 VERMILION = (sys.executable, "-m", "vermilion")
@@ -113,11 +109,11 @@ def test_a_cluster_on_three_hosts_survives_a_cut_link(inside, bench, cli, tmp_pa
     bench.until(lambda: latest_votes(0, "switch-0") == [3])
     code = "tor.inject(dst=0, size='1MB'); cluster.wait(3); print(cluster.status().down)"
     assert operator("repl", "2", "-c", code) == "[]\n"
+    assert "switch" in operator("top").lower()
     operator("stop")
     bench.ends(mpiexec)
 
-    (merged,) = open_runs(folders)
-    report = msgspec.to_builtins(analyse(merged).report)
+    report = json.loads(cli("report", *folders, "--json", "--html", "run.html").stdout)
     assert (report["verdict"], report["bytes_verified"]) == ("sound", True), report
     assert report["lost_by_cause"]["connection_lost"] > 0
     assert report["bytes"]["misdelivered"] == 0

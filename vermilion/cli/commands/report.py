@@ -46,10 +46,10 @@ def report(
 ) -> None:
     """Audit a run from its logs: agreement, update latency, bytes and invariants."""
     from vermilion.report.summary import analyse
-    from vermilion.runs import open_run
+    from vermilion.runs import open_runs
 
     named = [*(folders or []), *([run_dir] if run_dir else [])]
-    runs = [open_run(folder) for folder in named] or [open_run(None)]
+    runs = open_runs(named)
     paths = {"html": html, "trace": trace, "csv": csv}
     outputs = {kind: path for kind, path in paths.items() if path}
     if not outputs and epoch is None and len(runs) == 1:

@@ -4,6 +4,7 @@ from contextlib import closing
 
 import typer
 
+from vermilion.cli.commands.attach import ClusterConfig
 from vermilion.cli.options import RunDir
 
 
@@ -11,7 +12,7 @@ def register(app: typer.Typer) -> None:
     app.command()(top)
 
 
-def top(run_dir: RunDir = None) -> None:
+def top(run_dir: RunDir = None, config: ClusterConfig = None) -> None:
     """Watch a running cluster: demand, circuits, epochs and traffic.
 
     Press q to leave it running. Without a terminal, this prints one frame.
@@ -21,7 +22,7 @@ def top(run_dir: RunDir = None) -> None:
     from vermilion.display import printable
     from vermilion.views.top.terminal import print_once, watch
 
-    with closing(Attachment(find_overseer(run_dir))) as attached:
+    with closing(Attachment(find_overseer(run_dir, config))) as attached:
         if not sys.stdout.isatty() or os.environ.get("TERM") == "dumb":
             print_once(attached)
             return
