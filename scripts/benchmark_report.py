@@ -44,7 +44,7 @@ def scenario() -> str:
 
 def measure(label: str, command: list[str | Path], output: Path | None = None) -> list[str]:
     started = time.perf_counter()
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         _, status, usage = os.wait4(process.pid, 0)
     seconds = time.perf_counter() - started
     if status:

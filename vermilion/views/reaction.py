@@ -6,7 +6,7 @@ from functools import lru_cache, partial
 import msgspec
 import numpy as np
 
-from controlplane.names import tor_name
+from controlplane.names import switch_name, tor_name
 from controlplane.schedulers import build_slots
 from vermilion.report.lives import DOWN
 from vermilion.report.summary import Spread, spread_of
@@ -126,19 +126,22 @@ class _Search:
                 later += 1
             if (rebuilt := self._rebuild(epoch)) is None:
                 return None
-            if (outage := (self._down(rebuilt, epoch), rebuilt.dead_switches)) not in targets:
+            if (outage := self._outage(rebuilt, epoch)) not in targets:
                 targets[outage] = SERVED_SHARE * _carried(risen, self._ideal(rates, outage))
             if _carried(risen, rebuilt.circuits_bps) >= targets[outage] > 0:
                 return epoch
         return None
 
-    def _down(self, rebuilt: Rebuilt, epoch: int) -> tuple[int, ...]:
-        """A ToR that is down excuses a schedule; one whose row was merely lost does not."""
-        histories = self._recording.evidence.histories
-        return tuple(
-            tor
-            for tor in rebuilt.dead_tors
-            if histories[tor_name(tor)].states(epoch, epoch + 1, 0.5)[0] == DOWN
+    def _outage(self, rebuilt: Rebuilt, epoch: int) -> Outage:
+        """An agent that is down excuses a schedule; one that was merely not heard does not."""
+
+        def down(name: str) -> bool:
+            history = self._recording.evidence.histories[name]
+            return bool(history.states(epoch, epoch + 1, 0.5)[0] == DOWN)
+
+        return (
+            tuple(tor for tor in rebuilt.dead_tors if down(tor_name(tor))),
+            tuple(switch for switch in rebuilt.dead_switches if down(switch_name(switch))),
         )
 
     def _ideal(self, rates: Matrix, outage: Outage) -> Matrix:

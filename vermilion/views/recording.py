@@ -72,8 +72,9 @@ class Recorder:
 
     def _take_change(self, event: events.TrafficChanged, when: float) -> None:
         key = event.start_period, event.description
-        # A ToR that was frozen logs the change late, though its traffic came on time.
-        time = when if when < event.start_period + 1 else event.start_period
+        # Planned traffic comes as its period starts, however late a ToR gets round to logging it.
+        by_hand = event.dst is not None or event.description.endswith("-> all cleared")
+        time = when if by_hand else event.start_period
         change = self.changes.setdefault(key, Change(*key, time, event.dst))
         change.time = min(change.time, time)
         change.tors.add(self._tor)
@@ -101,7 +102,8 @@ class Recording:
         if self.evidence.running or any(history.unseen for history in histories):
             return None
         started = sum(life.ledger.flows for h in histories for life in h.lives if life.ledger)
-        return max(0, started - self.report.flows.completed - self.report.flows.dropped)
+        left = started - self.report.flows.completed - self.report.flows.dropped
+        return left if left >= 0 else None  # a ToR was killed between a flow's line and its ledger
 
 
 def record(

@@ -21,7 +21,7 @@ def name_ranges(names: Iterable[str]) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + ("" if count == 1 else "es" if noun.endswith("ch") else "s")
+    return f"{count:,} {noun}" + ("" if count == 1 else "es" if noun.endswith("tch") else "s")
 
 
 def time_or_dash(value: float | None, unit_ns: float = 1e6) -> str:

@@ -154,7 +154,9 @@ def test_a_lighter_weight_reflects_a_shift_as_soon_but_serves_it_later(simulate)
 
 def test_a_stall_delays_the_reaction(simulate):
     stall = [{"period": 9, "action": "loss", "rate": 1}, {"period": 15, "action": "heal"}]
-    assert measure_reactions(record(simulate(SHIFT + stall))).measured[1].reflected_epoch >= 15
+    shift = measure_reactions(record(simulate(SHIFT + stall, periods=25))).measured[1]
+    # Epoch 14 commits, but each ToR computed it from its own row alone.
+    assert 15 <= shift.reflected_epoch <= shift.served_epoch
 
 
 def test_traffic_replaced_before_it_was_served_counts_as_never_served(simulate):
