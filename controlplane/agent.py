@@ -21,7 +21,7 @@ class Books:
         self.injected = self.delivered = self.misdelivered = 0
         self.lost: Counter[str] = Counter()
         self.dropped: Counter[str] = Counter()  # messages
-        self.late_steps = 0  # begun after their deadline, or slept through
+        self.late_steps = 0  # begun over a fifth of a period late, or slept through
         self.dark_steps = 0  # in which an uplink stayed dark for want of an announcement
         self.flows = 0  # started
         self.injected_earlier = 0  # as this period began
@@ -87,7 +87,7 @@ class Agent(ABC):
             self.books.late_steps += current - self.tick
             self.tick = current
         self.period, step = divmod(self.tick, clock.ticks)
-        if now > self.period * clock.period_ns + clock.steps[step].deadline_ns:
+        if 5 * (now - clock.start_of(self.tick)) > clock.period_ns:
             self.books.late_steps += 1
         self._next_step_ns = clock.start_of(self.tick + 1)
         return step

@@ -13,6 +13,7 @@ from controlplane.config import Config
 NEVER = 1 << 62
 LATE_PERIODS = 2  # a message older than this is out of step
 _DEADLINE = 0.7  # of a step; the rest is for the switch's message to reach the ToR
+_LAST_CALL = 0.9
 
 
 class Step(NamedTuple):
@@ -21,6 +22,7 @@ class Step(NamedTuple):
     start_ns: int
     listen_ns: int  # when a switch first looks at what has come
     deadline_ns: int  # when it stops waiting for rows and votes
+    last_call_ns: int  # or for votes, if it has no majority yet
 
 
 def _cut(slots: range, start_ns: int, end_ns: int, slots_per_step: int, wait: float) -> list[Step]:
@@ -34,6 +36,7 @@ def _cut(slots: range, start_ns: int, end_ns: int, slots_per_step: int, wait: fl
             start_ns + number * length,
             start_ns + number * length + int(wait * length),
             start_ns + number * length + int(_DEADLINE * length),
+            start_ns + number * length + int(_LAST_CALL * length),
         )
         for number, first in enumerate(firsts)
     ]

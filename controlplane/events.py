@@ -97,7 +97,7 @@ class ScheduleComputed(Event):
     rows: int
     compute_us: float
     missing: list[int] = []
-    repaired: int = 0  # rows that came from a peer's repair
+    repaired: int = 0  # rows that came after the round-robin phase
     dead_switches: list[int] = []
     gathered_ms: float = 0.0  # when the last row came, from the start of the epoch's period
     started_ms: float = 0.0  # when the computation began, likewise

@@ -76,7 +76,7 @@ class Host:
         return True
 
     def computed(self, job: Job, plan: Plan, took_ns: int, done_ns: int) -> None:
-        """There is no hurry: the vote rides the next step's message in any case."""
+        """It can wait for the next wake, unless `awaits_result`."""
         self.agent.computed(job, plan, took_ns, self._weather.local_time(done_ns))
         self._journal.note_events(done_ns)
 
@@ -109,6 +109,10 @@ class Host:
             agent.advance(local)
         frames = self._ports.release(now) + self._emit(now)
         return frames + self._close(now) if now >= self._end_ns else frames
+
+    def awaits_result(self) -> bool:
+        """In the round-robin phase a vote is overdue. In the other, it rides the next message."""
+        return self.agent.tick % self.agent.clock.ticks < self.agent.clock.boundary_step
 
     def listening(self, now: int) -> bool:
         """If not, messages may wait for `wake_ns`."""

@@ -34,6 +34,7 @@ class Up(msgspec.Struct, array_like=True, gc=False, tag=0):
     sizes: list[Natural]
     row: bytes | None = None
     vote: Vote | None = None
+    held: Rows | None = None  # after an AllGather that missed some rows, all that it did get
 
 
 class Down(msgspec.Struct, array_like=True, gc=False, tag=1):

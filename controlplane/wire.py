@@ -77,6 +77,7 @@ class Decoder:
                 and message.step < len(self._widths)
                 and len(sizes) in (0, self._widths[message.step])
                 and (message.row is None or len(message.row) == self._row_length)
+                and (message.held is None or self._rows(message.held))
             )
         if message.announcement is not None:
             circuits = message.announcement.circuits

@@ -1,12 +1,15 @@
 """One period's AllGather at one ToR, and the repair of what it missed."""
 
+from bisect import bisect_right
+
 from controlplane.clock import NEVER, SlotClock
 from controlplane.computation import missing_from
 from controlplane.messages import Repair, Rows
 
-# Peers to ask in each attempt. Two mend a dead switch at once; the rest are for heavy loss.
-FAN_OUT = (2, 3, 4, 4)
-ATTEMPT_PERIODS = 0.09  # so the last attempt ends in time to compute before the period does
+# As the round-robin phase ends, a ToR that lacks rows shares those it holds. Loss and dead switches
+# hit every ToR, so that mends most gaps, in messages that were going anyway. Then it asks peers.
+ASKS = ((0.23, 3), (0.32, 4))  # periods after the phase's end, and how many peers
+CLOSE_PERIODS = 0.41  # which leaves time to compute before the vote is due
 
 
 class Gather:
@@ -15,7 +18,8 @@ class Gather:
         self._tor = tor
         self._tors = tors
         self._boundary_ns = clock.boundary_of(period)
-        self._attempt_ns = int(ATTEMPT_PERIODS * clock.period_ns)
+        waits = (*(wait for wait, _ in ASKS), CLOSE_PERIODS)
+        self._times_ns = [self._boundary_ns + int(wait * clock.period_ns) for wait in waits]
         self._attempts = 0
         self.rows: Rows = {}
         self.repaired = 0
@@ -23,7 +27,7 @@ class Gather:
         self.closed = False
         self.due_ns = self._boundary_ns
 
-    def add(self, rows: Rows, came_ns: int, *, repair: bool = False) -> None:
+    def add(self, rows: Rows, came_ns: int) -> None:
         """A closed gather takes no more, since its rows are being computed from."""
         if self.closed:
             return
@@ -31,33 +35,35 @@ class Gather:
         self.rows.update(rows)
         if len(self.rows) > held:
             self.last_row_ns = max(self.last_row_ns, came_ns)
-            if repair:
+            if came_ns > self._boundary_ns:
                 self.repaired += len(self.rows) - held
 
     def complete(self, absent: set[int]) -> bool:
         return absent.issuperset(missing_from(self.rows, self._tors))
 
     def out_of_time(self, now: int) -> bool:
-        return now >= self._boundary_ns + len(FAN_OUT) * self._attempt_ns
+        return now >= self._times_ns[-1]
 
     def close(self) -> None:
         self.closed, self.due_ns = True, NEVER
 
     def ask(self, absent: set[int], now: int) -> list[Repair]:
-        """Requests that also carry this ToR's rows: when all lack some, no answer is needed."""
-        attempt = (now - self._boundary_ns) // self._attempt_ns
+        """The requests that are due. They carry this ToR's rows too, for a peer that lacks some."""
+        attempt = bisect_right(self._times_ns, now) - 1
+        self.due_ns = self._times_ns[attempt + 1]
+        if attempt < 0:
+            return []
         self._attempts = attempt + 1
-        self.due_ns = self._boundary_ns + self._attempts * self._attempt_ns
         # Everyone counts on from itself by the same distances, so each ToR is asked equally often.
         ring = [(self._tor + step) % self._tors for step in range(1, self._tors)]
         peers = [peer for peer in ring if peer not in absent]
         if not peers:
             return []
-        first = sum(FAN_OUT[:attempt])
+        first = sum(count for _, count in ASKS[:attempt])
         rows, lacks = dict(self.rows), missing_from(self.rows, self._tors)
         return [
             Repair(self.period, attempt, peers[number % len(peers)], rows, lacks)
-            for number in range(first, first + FAN_OUT[attempt])
+            for number in range(first, first + ASKS[attempt][1])
         ]
 
     def answer(self, request: Repair, absent: set[int]) -> Repair | None:

@@ -10,7 +10,7 @@ from controlplane.commands import AnyAnswer, AnyCommand, EpochView, GetView, Vie
 from controlplane.computation import Job, Plan, demand_of, missing_from, pack_row
 from controlplane.config import Config
 from controlplane.events import ComputationSkipped, PeersChanged, RowSent, ScheduleComputed
-from controlplane.messages import Down, Message, Up, Vote
+from controlplane.messages import Down, Message, Rows, Up, Vote
 from controlplane.names import switch_name
 from node_agent.estimator import Estimator
 from node_agent.gather import Gather
@@ -39,6 +39,7 @@ class Tor(Agent):
         ]
         self._counted_period = self.period  # when the counters were last read
         self._row = b""
+        self._began_late = False
         self._unusable = 0
         self._gathers: dict[int, Gather] = {}
         self._open: Gather | None = None  # the one that will be computed from
@@ -63,16 +64,14 @@ class Tor(Agent):
         if isinstance(message, Down):
             gather.add(message.rows, min(message.sent_ns, now))
         else:
-            gather.add(message.rows, now, repair=True)
+            gather.add(message.rows, now)
             if answer := gather.answer(message, absent_everywhere(self._uplinks, message.period)):
                 self.outbox.append((peer, answer))
-        if gather is self._open and now >= self.clock.boundary_of(gather.period):
-            self.wake_ns = now  # these rows may be the last that were missing
 
     def advance(self, now: int) -> None:
         while now >= self._next_step_ns:
             self._run_step(self._enter_next_step(now), now)
-        if self._open and now >= self.clock.boundary_of(self._open.period):
+        if self._open and now >= self._open.due_ns:
             self._conclude_gather(self._open, now)
         self.wake_ns = min(self._next_step_ns, self._open.due_ns if self._open else NEVER)
 
@@ -82,6 +81,11 @@ class Tor(Agent):
         self._pacer.end(took_ns)
         self._plans.append((job, plan))
         self._votes = votes_for(job, plan, self.index)
+        step = self.tick % self.clock.ticks
+        if self.period > job.epoch and step < self.clock.boundary_step and now < self._next_step_ns:
+            # Too late for the row's message, but perhaps not for the announcement.
+            votes, self._votes = self._votes, []
+            self.outbox += enumerate(Up(self.period, step, [], [], None, vote) for vote in votes)
         period_start_ns = job.epoch * self.clock.period_ns
         self._log(
             ScheduleComputed(
@@ -128,13 +132,14 @@ class Tor(Agent):
             self.books.dark_steps += untold
         sizes = self.queues.send(self.period * self._slots + step.first_slot, routes)
         row = self._row if number < self.clock.boundary_step else None
+        held = self._rows_to_share() if number == self.clock.boundary_step else None
         votes, self._votes = self._votes, []
         for switch, route in enumerate(routes):
             own = sizes[switch :: len(routes)]
             marks, own = (route, own) if any(own) else ([], [])
-            if own or row or votes:
+            if own or row or votes or held:
                 vote = votes[switch] if votes else None
-                self.outbox.append((switch, Up(self.period, number, marks, own, row, vote)))
+                self.outbox.append((switch, Up(self.period, number, marks, own, row, vote, held)))
         self._log_queue_events()
 
     def _begin_period(self, now: int, *, takes_part: bool) -> None:
@@ -155,6 +160,7 @@ class Tor(Agent):
             if row != self._row or self.period % ROW_LOG_PERIODS == 0:
                 self._log(RowSent(self.period, row))
             self._row = row
+            self._began_late = now % self.clock.period_ns > self.clock.boundary_of(0) * 0.7
             self._open = self._gather_for(self.period)
             self._open.add({self.index: row}, now)
 
@@ -181,6 +187,12 @@ class Tor(Agent):
             self._gathers[period] = Gather(period, self.index, self._fabric.tors, self.clock)
         return self._gathers[period]
 
+    def _rows_to_share(self) -> Rows | None:
+        if self._open is None or self._began_late or len(self._open.rows) == self._fabric.tors:
+            return None
+        complete = self._open.complete(absent_everywhere(self._uplinks, self.period))
+        return None if complete else dict(self._open.rows)
+
     def _conclude_gather(self, gather: Gather, now: int) -> None:
         absent = absent_everywhere(self._uplinks, gather.period)
         if gather.complete(absent) or gather.out_of_time(now):
@@ -192,9 +204,12 @@ class Tor(Agent):
                 self.jobs.append(Job(gather.period, gather.rows))
             else:
                 self._log(ComputationSkipped(gather.period, self._pacer.stride))
-        elif now >= gather.due_ns:
+        else:
             ways = [s for s, uplink in enumerate(self._uplinks) if uplink.usable(self.period + 1)]
             requests = gather.ask(absent, now)
+            self.listen_ns = gather.due_ns
+            if self._began_late:
+                return  # the machine is overloaded, and asking would keep it so
             for number, request in enumerate(requests if ways else []):
                 way = ways[(self.index + request.attempt + number) % len(ways)]
                 self.outbox.append((way, request))

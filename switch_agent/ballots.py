@@ -55,6 +55,9 @@ class Ballots:
         self._forget_before(epoch)
         return self._committed
 
+    def has_news(self) -> bool:
+        return self._committed is not None
+
     def take(self) -> tuple[Setting, Ballot[Choice]] | None:
         """What was committed since the last call, with its ballot, which late votes still join."""
         committed, self._committed = self._committed, None

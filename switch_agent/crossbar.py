@@ -4,6 +4,8 @@ from controlplane.clock import Step
 from controlplane.messages import Announcement, Down, Rows, Up
 from switch_agent.matchings import Circuits, Setting
 
+SHARE_PEERS = 6  # that one switch passes a ToR's held rows on to
+
 
 class Crossbar:
     def __init__(self, tors: int, round_robin_slots: int) -> None:
@@ -19,6 +21,10 @@ class Crossbar:
         end_slot = min(step.end_slot, self._round_robin_slots)
         for dst in circuits[source][step.first_slot : end_slot]:
             self._rows[dst][source] = row
+
+    def steer_held(self, source: int, rows: Rows, circuits: Circuits) -> None:
+        for dst in circuits[source][: min(SHARE_PEERS, self._round_robin_slots)]:
+            self._rows[dst].update(rows)
 
     def drop_rows(self) -> None:
         self._rows = [{} for _ in self._rows]

@@ -19,6 +19,8 @@ from switch_agent.crossbar import Crossbar
 from switch_agent.matchings import Circuits, Setting, rotor, round_robin_only
 
 STRAGGLER_PERIODS = 0.03  # late rows wait this long for company, so overload sends no storm
+SHARE_PERIODS = 0.18  # into the demand phase, when held rows are passed on
+LOOK_STEPS = 0.06  # between looks, while messages keep coming
 
 
 class Switch(Agent):
@@ -37,14 +39,16 @@ class Switch(Agent):
         self._absent: list[int] = []
         self._awaited: set[int] = set()
         self._step = 0
+        self._look_ns = int(LOOK_STEPS * self.clock.period_ns / self.clock.ticks)
         self._step_due_ns = self._stragglers_due_ns = NEVER
 
     def receive(self, peer: int, message: Message, now: int) -> None:
         if isinstance(message, Down):
             raise TypeError("a switch is never sent another's downlink")
+        self.listen_ns = max(self.listen_ns, now + self._look_ns)
         in_step = self._in_step(message.period, now)
         if isinstance(message, Repair):
-            if in_step and self.period >= self.first_period:
+            if in_step and message.period >= self.period >= self.first_period:
                 relayed = Repair(message.period, message.attempt, peer, message.rows, message.lacks)
                 self.outbox.append((message.peer, relayed))
             return
@@ -59,7 +63,7 @@ class Switch(Agent):
 
     def advance(self, now: int) -> None:
         while True:
-            if now >= self._step_due_ns:
+            if now >= self._step_due_ns and not self._holds_out(now):
                 self._end_step(now)
             if now < self._next_step_ns:
                 break
@@ -115,8 +119,13 @@ class Switch(Agent):
         if message.row is not None and message.period == self.period:
             self._crossbar.steer_row(tor, message.row, step, circuits)
             if self._step_due_ns == NEVER or self._step >= self.clock.boundary_step:
-                wait_ns = int(STRAGGLER_PERIODS * self.clock.period_ns)
-                self._stragglers_due_ns = min(self._stragglers_due_ns, now + wait_ns)
+                self._forward_soon(now + int(STRAGGLER_PERIODS * self.clock.period_ns))
+        if message.held and message.period == self.period:
+            self._crossbar.steer_held(tor, message.held, circuits)
+            shared_ns = self.clock.boundary_of(self.period) + int(
+                SHARE_PERIODS * self.clock.period_ns
+            )
+            self._forward_soon(max(shared_ns, now + int(STRAGGLER_PERIODS * self.clock.period_ns)))
         if tick == self.tick and tor in self._awaited:
             self._awaited.remove(tor)
             # ToRs that are just returning are not awaited, and their votes may be the majority.
@@ -129,6 +138,14 @@ class Switch(Agent):
             self.books.dropped[refusal] += 1
         elif committed := self._ballots.commit(vote.epoch):
             self._log(EpochCommitted(vote.epoch, committed.digest))
+
+    def _holds_out(self, now: int) -> bool:
+        """An announcement that may come too late beats a period without an update."""
+        clock = self.clock
+        if self._step != clock.boundary_step - 1 or not self._awaited or self._ballots.has_news():
+            return False
+        self._step_due_ns = self.period * clock.period_ns + clock.steps[self._step].last_call_ns
+        return now < self._step_due_ns
 
     def _end_step(self, now: int) -> None:
         self._step_due_ns = NEVER
@@ -175,6 +192,9 @@ class Switch(Agent):
             self._log(RotorFallback(period - self._updated_period))
         elif setting is not before:
             self._log(RotorStarted())
+
+    def _forward_soon(self, due_ns: int) -> None:
+        self._stragglers_due_ns = min(self._stragglers_due_ns, due_ns)
 
     def _forward(self, announced: Setting | None, now: int) -> None:
         self._stragglers_due_ns = NEVER

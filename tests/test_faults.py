@@ -27,8 +27,16 @@ def test_lost_rows_are_repaired_from_peers(simulate, rate, least):
     assert report.bytes.lost / report.bytes.injected == pytest.approx(1 - (1 - rate) ** 2, rel=0.15)
 
 
+def test_a_tor_that_alone_lacks_rows_asks_for_them(simulate):
+    cut = {"target": "switch-1", "peer": "tor-3", "one_way": True}
+    run = simulate(12, [(2, "partition", cut)], periods=8, **BUSY)
+    assert run.sound_report().unanimous_rate == 1
+    assert run.lines("tor-3", "schedule_computed")[-1]["repaired"] == 3
+
+
 def test_without_repair_loss_would_stop_updates(simulate, monkeypatch):
-    monkeypatch.setattr("node_agent.gather.FAN_OUT", ())
+    monkeypatch.setattr("node_agent.gather.ASKS", ())
+    monkeypatch.setattr("switch_agent.crossbar.SHARE_PEERS", 0)
     run = simulate(32, [(0, "loss", {"rate": 0.05})], periods=15, **BUSY)
     assert run.sound_report().commit_rate < 0.2
 

@@ -4,6 +4,7 @@ import asyncio
 import selectors
 import signal
 import time
+from functools import partial
 
 import msgspec
 import zmq
@@ -30,7 +31,8 @@ class Driver:
         self._ended: asyncio.Future[None] = self._loop.create_future()
         self._timer: asyncio.TimerHandle | None = None
         self._timer_ns = NEVER
-        self._worker = Worker(host.agent.config) if is_tor(host.name) else None
+        wake = partial(self._loop.call_soon_threadsafe, self._turn)
+        self._worker = Worker(host.agent.config, wake) if is_tor(host.name) else None
         # One descriptor that stands for all the fibres, so that going deaf is one system call.
         self._selector = selectors.DefaultSelector()
         for socket in self._fibres.sockets:
@@ -99,8 +101,12 @@ class Driver:
         if flooded or (self._listening and frames and fibres.waiting()):
             self._loop.call_soon(self._turn)
         self._arm(host.wake_ns(now))
-        if self._worker and host.agent.jobs:
-            self._worker.submit(host.agent.jobs.pop())
+        if worker := self._worker:
+            worker.urgent = host.awaits_result()
+            if worker.has_result():  # it came during this turn
+                self._loop.call_soon(self._turn)
+            if host.agent.jobs:
+                worker.submit(host.agent.jobs.pop())
 
     def _listen(self, listening: bool) -> None:
         # Plain sockets behind add_reader are several times faster than zmq.asyncio.

@@ -15,6 +15,7 @@ from controlplane.wire import size_limit
 QUEUE_MESSAGES = 256  # for each peer, each way
 BATCH = 4096  # messages read in one go, so that a flood cannot hold up the slots
 RECONNECT_MS = 20
+TOR_NICENESS = 4  # behind the switches, which every ToR waits for
 LINGER_MS = 1000
 SEE_OFF_S = 2
 COMMAND_BYTES = 256 << 20
@@ -33,8 +34,10 @@ def open_socket(context: zmq.Context[Socket], kind: int, most_bytes: int) -> Soc
     return socket
 
 
-def batch_scheduling() -> None:
-    """Let a turn run to its end, instead of giving way to libzmq's thread after every send."""
+def _set_scheduling(name: str) -> None:
+    """Let a turn run to its end, instead of yielding to libzmq's thread after every send."""
+    if is_tor(name):
+        os.nice(TOR_NICENESS)
     with suppress(AttributeError, OSError):  # Linux only
         os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
@@ -139,7 +142,7 @@ class SwitchFibres:
 
 class Sockets:
     def __init__(self, network: Network, config: Config, name: str) -> None:
-        batch_scheduling()  # before libzmq starts its threads, which inherit it
+        _set_scheduling(name)  # before libzmq starts its threads, which inherit it
         self.network = network
         self.context: zmq.Context[Socket] = zmq.Context()
         self.context.set(zmq.MAX_SOCKETS, 3 * config.fabric.switches + 8)  # room for monitors

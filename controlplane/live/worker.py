@@ -4,6 +4,7 @@ import queue
 import threading
 import time
 from collections import deque
+from collections.abc import Callable
 
 from controlplane.computation import Job, Plan, compute
 from controlplane.config import Config
@@ -12,16 +13,20 @@ Result = tuple[Job, Plan, int, int]  # with the monotonic times at which it bega
 
 
 class Worker:
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, wake: Callable[[], object]) -> None:
         self._config = config
+        self._wake = wake
+        self.urgent = False  # whether a result should wake the agent, or wait until it wakes
         self._jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
         self._results: deque[Result | Exception] = deque()
         self.submit = self._jobs.put
         # A daemon, unlike an executor's threads, so that a slow computation cannot hold up exit.
         threading.Thread(target=self._run, daemon=True).start()
 
+    def has_result(self) -> bool:
+        return bool(self._results)
+
     def result(self) -> Result | None:
-        """Asked for at each wake. No result is needed before the next step, so none wakes us."""
         result = self._results.popleft() if self._results else None
         if isinstance(result, Exception):
             raise result
@@ -36,5 +41,7 @@ class Worker:
                 if delay_ns := self._config.compute_delay_ns:
                     time.sleep(delay_ns / 1e9)
                 self._results.append((job, plan, began_ns, time.monotonic_ns()))
+                if self.urgent:
+                    self._wake()
         except Exception as error:
             self._results.append(error)

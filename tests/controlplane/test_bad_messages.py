@@ -118,5 +118,5 @@ def test_a_flood_of_damaged_messages_neither_crashes_nor_grows_an_agent(simulate
 def test_the_wire_format_is_plain_msgpack():
     assert msgspec.msgpack.decode(packet(Up(4, 1, [], []))) == [
         *(0, 1, 4, 999, 0, 0),
-        [0, 4, 1, [], [], None, None],
+        [0, 4, 1, [], [], None, None, None],
     ]

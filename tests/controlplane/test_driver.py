@@ -1,7 +1,6 @@
 """The asyncio driver on real sockets, with every agent in this one event loop."""
 
 import asyncio
-import os
 import tempfile
 import threading
 import time
@@ -58,7 +57,7 @@ class Rig:
 
 @pytest.fixture
 async def rig(tmp_path, monkeypatch):
-    monkeypatch.setattr(os, "sched_setscheduler", lambda *_: None, raising=False)
+    monkeypatch.setattr("controlplane.live.sockets._set_scheduling", lambda name: None)
     with tempfile.TemporaryDirectory() as sockets:
         rig = Rig(tmp_path / "run", Path(sockets))
         yield rig

@@ -12,7 +12,7 @@ import numpy as np
 from controlplane.agent import Agent, Books
 from controlplane.computation import compute
 from controlplane.events import ScheduleActivated, ScheduleComputed
-from controlplane.messages import Down, Message, Repair
+from controlplane.messages import Down, Message, Repair, Up
 
 DEAD = 0
 
@@ -141,6 +141,8 @@ class LocalStates:
         for _, message in agent.outbox:
             if isinstance(message, Down):
                 message.sent_ns = 0  # only for logs
+            elif isinstance(message, Up) and message.period >= self._epochs:
+                message.held = None
         outbox = tuple(_codec[0].encode(item) for item in agent.outbox if self._matters(item[1]))
         agent.outbox.clear()
         agent.events.clear()

@@ -141,6 +141,9 @@ class Simulator:
                 del self._plans[next(iter(self._plans))]
             self._plans[key] = compute(job.rows, self._config)
         process.results.append((job, self._plans[key], self._config.compute_delay_ns, self.now))
+        if process.host.awaits_result():
+            process.timer_ns = -NEVER
+            self._wake(process, self.now)
 
     def _start(self, name: str) -> None:
         log = self.run.open_log(name, 0)
