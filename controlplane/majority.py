@@ -22,6 +22,14 @@ def quorum(voters: int) -> int:
     return voters // 2 + 1
 
 
+def could_win(rows: int, voters: int) -> bool:
+    """Each voter holds its own row, so a view that a majority shares has that many rows.
+
+    Poorer views can still agree on a digest, by all leaving the fabric idle. They get no vote.
+    """
+    return rows >= quorum(voters)
+
+
 class Ballot(Generic[Choice]):
     def __init__(self, voters: int) -> None:
         self._voters = voters

@@ -10,6 +10,7 @@ from controlplane.commands import AnyAnswer, AnyCommand, EpochView, GetView, Vie
 from controlplane.computation import Job, Plan, demand_of, missing_from, pack_row
 from controlplane.config import Config
 from controlplane.events import ComputationSkipped, PeersChanged, RowSent, ScheduleComputed
+from controlplane.majority import could_win
 from controlplane.messages import Down, Message, Rows, Up, Vote
 from controlplane.names import switch_name
 from node_agent.estimator import Estimator
@@ -80,7 +81,8 @@ class Tor(Agent):
         gather, started_ns = self._computing
         self._pacer.end(took_ns)
         self._plans.append((job, plan))
-        self._votes = votes_for(job, plan, self.index)
+        if could_win(len(job.rows), self._fabric.tors):
+            self._votes = votes_for(job, plan, self.index)
         step = self.tick % self.clock.ticks
         if self.period > job.epoch and step < self.clock.boundary_step and now < self._next_step_ns:
             # Too late for the row's message, but perhaps not for the announcement.

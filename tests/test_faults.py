@@ -123,6 +123,13 @@ def test_only_the_larger_side_of_a_partition_commits(simulate):
     assert run.sound_report().split_periods == 15
 
 
+def test_tors_that_each_hold_only_their_own_row_commit_nothing(simulate):
+    deaf = {"target": "switch-0..3", "one_way": True}
+    run = simulate(5, [(3, "partition", deaf)], periods=10, **BUSY)
+    assert len({line["digest"] for line in run.lines("tor-*", "schedule_computed")[5:8]}) == 1
+    assert max(run.committed_periods()) == 3
+
+
 def test_duplicates_are_dropped_and_change_no_total(simulate):
     doubled = simulate(5, [(0, "duplicate", {"rate": 1})], periods=10, **BUSY).sound_report()
     assert doubled.bytes == simulate(5, periods=10, **BUSY).report().bytes

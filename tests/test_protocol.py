@@ -96,9 +96,12 @@ def test_overflow_is_counted_as_lost(simulate):
 def test_a_flow_is_logged_when_its_last_byte_arrives(simulate):
     run = simulate(4, periods=40).run_to(2.2)
     run.command("tor-1", StartFlow(3, 10**6))
+    run.command("tor-2", StartFlow(0, 10**9))
     report = run.sound_report()
+    assert (report.flows.completed, report.flows.unfinished) == (1, 1)
     (flow,) = run.lines("tor-1", "flow_completed")
-    assert (flow["dst"], flow["bytes"], report.bytes.delivered) == (3, 10**6, 10**6)
+    assert (flow["dst"], flow["bytes"]) == (3, 10**6)
+    assert run.lines("tor-3", "ledger")[-1]["delivered"] == 10**6
     # Between all four uplinks to itself, and one cell in a period of 15 µs.
     assert 10**6 / 56250 / 4 * 5 < flow["fct_us"] < 10**6 / 56250 * 15
 

@@ -1,5 +1,6 @@
 """The entry point: gathers the commands, and turns errors into sentences and exit statuses."""
 
+import io
 import os
 import pkgutil
 import sys
@@ -44,6 +45,8 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # such as µ on an ASCII terminal
     try:
         build_app()(prog_name="vermilion")
     except VermilionError as error:

@@ -40,6 +40,7 @@ class Bytes(msgspec.Struct):
 class Flows(msgspec.Struct):
     completed: int
     dropped: int
+    unfinished: int | None  # None if lines are missing
     during_loss: int  # completed while links lost bytes, which nothing resends
     fct_us: Spread
 
@@ -201,7 +202,16 @@ def _flows(evidence: Evidence) -> Flows:
     losses = np.array(sorted(lossy), dtype=np.int64)
     first, last = np.array(evidence.flow_spans, dtype=np.int64).reshape(-1, 2).T
     touched = losses.searchsorted(first) < losses.searchsorted(last, side="right")
-    return Flows(len(first), evidence.flows_dropped, int(touched.sum()), spread_of(evidence.fct_us))
+    histories = evidence.histories.values()
+    started = sum(life.ledger.flows for item in histories for life in item.lives if life.ledger)
+    unfinished = max(0, started - len(first) - evidence.flows_dropped)
+    return Flows(
+        completed=len(first),
+        dropped=evidence.flows_dropped,
+        unfinished=None if any(item.unseen for item in histories) else unfinished,
+        during_loss=int(touched.sum()),
+        fct_us=spread_of(evidence.fct_us),
+    )
 
 
 def _gaps(evidence: Evidence, periods: Periods, accounts: Accounts) -> list[str]:

@@ -119,10 +119,12 @@ def _bytes(report: Report) -> list[tuple[str, str]]:
     if report.lost_by_cause:
         causes = (f"{format_size(size)} {cause}" for cause, size in report.lost_by_cause.items())
         rows.append(("Lost", ", ".join(causes)))
-    if flows.completed or flows.dropped:
+    if flows.completed or flows.dropped or flows.unfinished:
         text = f"{flows.completed:,} completed"
         if flows.completed:
-            text += f": {_times(flows.fct_us, 1e3)} (fabric clock; unfinished flows not counted)"
+            text += f": {_times(flows.fct_us, 1e3)} (fabric clock)"
+        if flows.unfinished:
+            text += f"; {flows.unfinished:,} unfinished, and so not in these times"
         if flows.during_loss:
             text += f"; {flows.during_loss:,} ran while links lost bytes, which are not resent"
         rows.append(("Flows", text + (f"; {flows.dropped:,} dropped" if flows.dropped else "")))
