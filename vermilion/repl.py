@@ -19,11 +19,12 @@ from vermilion.scheduling.schedule import Schedule
 
 HELP = """\
 {cluster}
-  tor.inject(dst={dst}, rate="200Gbps")   tor.inject(dst={dst}, size="10MB")   tor.clear()
-  tor.schedule()   tor.matrix()   tor.voq()   tor.estimate()   cluster.tor({dst})
+  tor.inject(dst={dst}, rate="200Gbps")   tor.inject(dst={dst}, size="10MB")
+  tor.schedule()   tor.matrix()   tor.voq()   tor.estimate()   tor.clear()
   cluster.status()   cluster.wait(periods=5)   cluster.inject("ring", load=0.5)
   cluster.kill("switch-0")   cluster.restart("switch-0")   cluster.loss(0.05)
-`tor` is ToR {tor}. Tab completes, help(cluster) says more, and Ctrl-D {leaving}."""
+`tor` is ToR {tor}, and cluster.tor({dst}) another. help(cluster) says more.
+Tab completes, and Ctrl-D {leaving}."""
 
 
 def _namespace(cluster: Cluster, tor: int | str) -> dict[str, Any]:
@@ -74,7 +75,7 @@ def interact(cluster: Cluster, tor: int | str, leaving: str) -> None:
         def _show_result(self, result: object) -> None:
             # ptpython would colour a table as if it were Python code, and wrap it.
             if type(result).__module__.startswith("vermilion"):
-                print(_picture(result), end="\n\n", flush=True)
+                print(_picture(result), flush=True)
             else:
                 super()._show_result(result)
 

@@ -78,3 +78,10 @@ def test_each_example_runs_as_it_is(cli, name):
 def test_every_key_is_in_the_manual():
     manual = (ROOT / "docs" / "configuration.md").read_text()
     assert [key for key in PARSERS if f"`{key}`" not in manual] == []
+
+
+def test_a_format_1_configuration_and_scenario_open_whole():
+    plan, _ = plan_simulation(load_settings(ROOT / "tests" / "samples" / "config-format-1.toml"))
+    assert (plan.config.fabric.send_ns, plan.config.periods) == (450_000, 9)
+    assert (len(plan.faults), len(plan.offerings)) == (10, 3)
+    assert plan.faults[3].offset_ns == -2_000_000

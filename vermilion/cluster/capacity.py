@@ -17,7 +17,7 @@ from vermilion.units import format_size, format_time
 # CPU time for a period under load, fitted to scripts/benchmark_scale.py.
 _MESSAGE_NS = 110_000
 _PAIR_NS = 4_000  # queues and cells: for each ToR, each cell
-_ENTRY_NS = {"optimal": 12, "paper": 25, "rotor": 2, "greedy": 150}  # each ToR, each circuit
+_ENTRY_NS = {"optimal": 12, "paper": 40, "rotor": 2}  # each ToR, each circuit; greedy's grows
 _INTERPRETED = 200
 _HEADROOM = 2.8  # work comes in bursts that must each fit in a part of the period
 _STEPS_MS = (100, 150, 200, 300, 400, 500, 750)
@@ -35,7 +35,7 @@ def cores() -> float:
 def cpu_ns(fabric: Fabric, pace: str, algorithm: str) -> float:
     steps = fabric.slots if pace == "slot" else 2
     messages = 2 * steps * fabric.tors * fabric.switches
-    entry_ns = _ENTRY_NS[algorithm] * (1 if COMPILED else _INTERPRETED)
+    entry_ns = _ENTRY_NS.get(algorithm, 4 * fabric.tors) * (1 if COMPILED else _INTERPRETED)
     cells = fabric.tors * fabric.cells
     return messages * _MESSAGE_NS + cells * _PAIR_NS + cells * fabric.tors * entry_ns
 
