@@ -9,6 +9,8 @@ import tempfile
 import time
 from typing import Any
 
+from machine import Steal
+
 
 def vermilion(command: str, *options: object) -> tuple[dict[str, Any], float]:
     """What the command printed, and how many seconds it took."""
@@ -39,7 +41,9 @@ def main() -> None:
     loaded = ("--traffic", arguments.traffic, "--load", 0.55, "--periods", arguments.periods)
     print("| | measured |\n|---|---|")
 
+    steal = Steal()
     report, live_s = vermilion("launch", *loaded)
+    row("CPU time that the host took away", steal.since_last())
     totals = report["bytes"]
     surplus = totals["injected"] - totals["delivered"] - totals["queued"] - totals["lost"]
     row("Default period", f"{report['period_ms']:g} ms")

@@ -7,6 +7,8 @@ import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
+from machine import Steal
+
 from vermilion.report.summary import Analysis, analyse
 from vermilion.runs import open_run
 
@@ -32,7 +34,7 @@ CASES = (
 )
 
 
-def run(command: str, case: Case, periods: int) -> Analysis:
+def run(command: str, case: Case, periods: int, more: list[str]) -> Analysis:
     with tempfile.TemporaryDirectory() as folder:
         scenario = Path(folder, "scenario.toml")
         scenario.write_text(
@@ -43,7 +45,7 @@ def run(command: str, case: Case, periods: int) -> Analysis:
             )
         )
         options = f"32 --traffic skew-0.5 --load 0.4 --periods {periods} --run-dir run"
-        words = [sys.executable, "-m", "vermilion", command, *options.split()]
+        words = [sys.executable, "-m", "vermilion", command, *options.split(), *more]
         subprocess.run([*words, "--scenario", scenario], cwd=folder, capture_output=True)
         return analyse(open_run(Path(folder, "run")))
 
@@ -69,17 +71,25 @@ def figures(analysis: Analysis, case: Case) -> tuple[str, ...]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--loss-periods", type=int, default=200)
+    parser.add_argument("--period", help="wall time of a period, instead of the default")
+    parser.add_argument("--only", default="", help="the faults whose names contain this")
     arguments = parser.parse_args()
-    print("| fault | periods that commit | updates resume after | all in step after | sound |")
-    print("|---|---|---|---|---|")
-    for case in CASES:
+    more = ["--period", arguments.period] if arguments.period else []
+    print(
+        "| fault | periods that commit | updates resume after | all in step after | sound | stolen |"
+    )
+    print("|---|---|---|---|---|---|")
+    steal = Steal()
+    for case in (case for case in CASES if arguments.only in case.name):
         periods = END + 10 if case.ends else BEGIN + arguments.loss_periods
-        live, simulated = (figures(run(how, case, periods), case) for how in ("launch", "simulate"))
+        live, simulated = (
+            figures(run(how, case, periods, more), case) for how in ("launch", "simulate")
+        )
         cells = (
             f"{one} ({other})" if one != "-" else ""
             for one, other in zip(live, simulated, strict=True)
         )
-        print(f"| {case.name} | {' | '.join(cells)} |", flush=True)
+        print(f"| {case.name} | {' | '.join(cells)} | {steal.since_last()} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from typing import Any
 
 import psutil
 from bare_messaging import Exchange, bare_cluster
+from machine import Steal
 
 import vermilion
 from controlplane.fabric import Fabric
@@ -21,7 +22,27 @@ from vermilion.simulation.simulator import Process, Simulator
 
 # Every link is busy in every phase, and the schedule has work to do.
 LOAD: dict[str, Any] = {"traffic": "skew-0.5", "load": 0.55}
-PERIODS_MS = (10, 15, 20, 30, 40, 50, 60, 80, 100, 150, 200, 300, 400, 500, 750, 1000, 1500, 2000)
+PERIODS_MS = (
+    10,
+    15,
+    20,
+    30,
+    40,
+    50,
+    60,
+    80,
+    100,
+    150,
+    200,
+    300,
+    400,
+    500,
+    750,
+    1000,
+    1500,
+    2000,
+    3000,
+)
 
 
 class Counting(Simulator):
@@ -67,8 +88,11 @@ def measure(tors: int, periods: int, **options: Any) -> tuple[float, float, dict
 
 
 def cost(arguments: argparse.Namespace) -> None:
-    print("| ToRs | pace | period | commits | messages | CPU | bare CPU | ratio | memory |")
-    print("|---|---|---|---|---|---|---|---|---|")
+    print(
+        "| ToRs | pace | period | commits | messages | CPU | bare CPU | ratio | memory | stolen |"
+    )
+    print("|---|---|---|---|---|---|---|---|---|---|")
+    steal = Steal()
     for tors, pace in [(tors, "phase") for tors in arguments.tors] + [
         (32, "slot")
     ] * arguments.slot:
@@ -84,20 +108,22 @@ def cost(arguments: argparse.Namespace) -> None:
             bare = f"| {bare_ms:.1f} ms | {cpu_ms / bare_ms:.2f}"
         print(
             f"| {tors} | {pace} | {report['period_ms']:g} ms | {report['commit_rate']:.1%} "
-            f"| {len(up) + len(down):,} | {cpu_ms:.1f} ms {bare} | {memory_mb:.1f} MB |",
+            f"| {len(up) + len(down):,} | {cpu_ms:.1f} ms {bare} | {memory_mb:.1f} MB "
+            f"| {steal.since_last()} |",
             flush=True,
         )
 
 
 def shortest(arguments: argparse.Namespace) -> None:
     """Climbs from a period that is too short. A short trial weeds out the hopeless ones."""
-    print("| ToRs | default period | shortest with 99% commits | dark uplink-phases there |")
-    print("|---|---|---|---|")
+    print("| ToRs | default period | shortest with 99% commits | dark steps there | stolen |")
+    print("|---|---|---|---|---|")
+    steal = Steal()
     for tors in arguments.tors:
         default_ms = default_period_ns(Fabric(tors), "phase", "optimal") // 10**6
         cpu_ms = measure(tors, 3)[0]
         found = "none tried | "
-        for period_ms in (period for period in PERIODS_MS if period >= cpu_ms / 2):
+        for period_ms in (period for period in PERIODS_MS if period >= 0.8 * cpu_ms):
             for periods in (10, 100):
                 with tempfile.TemporaryDirectory() as folder:
                     options = {"period": f"{period_ms}ms", "periods": periods + 1, **LOAD}
@@ -109,7 +135,7 @@ def shortest(arguments: argparse.Namespace) -> None:
             else:
                 found = f"{period_ms} ms | {report['dark_steps'] / (tors * 4 * 2 * 101):.1%}"
                 break
-        print(f"| {tors} | {default_ms} ms | {found} |", flush=True)
+        print(f"| {tors} | {default_ms} ms | {found} | {steal.since_last()} |", flush=True)
 
 
 def main() -> None:
