@@ -25,6 +25,7 @@ class Books:
         self.dark_steps = 0  # in which an uplink stayed dark for want of an announcement
         self.flows = 0  # started
         self.injected_earlier = 0  # as this period began
+        self.delivered_lately: Counter[int] = Counter()  # by the period that a switch sent it in
 
 
 class Agent(ABC):

@@ -51,6 +51,7 @@ class Ledger(Event):
     dark_steps: int
     flows: int = 0  # started, so that the unfinished ones can be counted
     injected_earlier: int = 0  # of `injected`, exactly what arrived before this period
+    delivered_earlier: int = 0  # of `delivered`, what crossed before the previous period
 
 
 class MessagesDropped(Event):

@@ -80,4 +80,5 @@ class Journal:
             books.dark_steps,
             books.flows,
             books.injected_earlier,
+            books.delivered - sum(books.delivered_lately.values()),
         )

@@ -148,6 +148,10 @@ class Tor(Agent):
         elapsed = self.period - self._counted_period
         self._take_in_traffic(self.period)
         self.books.injected_earlier = self.books.injected
+        # The last period's final bytes may or may not have been read yet, so it is left open.
+        lately = self.books.delivered_lately
+        for settled in [period for period in lately if period < self.period - 1]:
+            del lately[settled]
         self.player.begin_period(self.period)
         arrived = self.queues.take_counters()
         if elapsed > 1 or max(arrived) > _INT64_SAFE:
@@ -217,14 +221,13 @@ class Tor(Agent):
                 self.outbox.append((way, request))
 
     def _check_marks(self, message: Down) -> None:
-        if message.marks.count(self.index) == len(message.marks):
-            self.books.delivered += sum(message.sizes)
-            return
-        for mark, size in zip(message.marks, message.sizes, strict=True):
-            if mark == self.index:
-                self.books.delivered += size
-            else:
-                self.books.misdelivered += size
+        ours = total = sum(message.sizes)
+        if message.marks.count(self.index) < len(message.marks):
+            cells = zip(message.marks, message.sizes, strict=True)
+            ours = sum(size for mark, size in cells if mark == self.index)
+        self.books.delivered += ours
+        self.books.misdelivered += total - ours
+        self.books.delivered_lately[min(message.period, self.period + 1)] += ours
 
     def _log_queue_events(self) -> None:
         for event in self.queues.events:

@@ -75,9 +75,7 @@ def main() -> None:
     parser.add_argument("--only", default="", help="the faults whose names contain this")
     arguments = parser.parse_args()
     more = ["--period", arguments.period] if arguments.period else []
-    print(
-        "| fault | periods that commit | updates resume after | all in step after | sound | stolen |"
-    )
+    print("| fault | periods that commit | resume after | in step after | sound | stolen |")
     print("|---|---|---|---|---|---|")
     steal = Steal()
     for case in (case for case in CASES if arguments.only in case.name):

@@ -42,8 +42,8 @@ class Recorder:
         # By epoch: ToR, start and end, for each computation in turn.
         self.computations: defaultdict[int, array[float]] = defaultdict(lambda: array("d"))
         self.commits: defaultdict[int, dict[int, float]] = defaultdict(dict)  # epoch, then switch
-        # For each life of a ToR: its first period, then period, injected_earlier, delivered, queued
-        # and injected for each ledger in turn.
+        # For each life of a ToR: its first period, then period, injected_earlier,
+        # delivered_earlier, queued, injected and delivered for each ledger in turn.
         self.ledgers: list[tuple[int, array[float]]] = []
         self.flow_bytes = array("d")  # in the order of the evidence's completion times
 
@@ -60,8 +60,9 @@ class Recorder:
             if self._life != (life := (header.agent, event.first_period)):
                 self._life = life
                 self.ledgers.append((event.first_period, array("d")))
-            totals = event.injected_earlier, event.delivered, event.queued, event.injected
-            self.ledgers[-1][1].extend((header.period, *totals))
+            earlier = event.injected_earlier, event.delivered_earlier
+            totals = event.queued, event.injected, event.delivered
+            self.ledgers[-1][1].extend((header.period, *earlier, *totals))
         elif isinstance(event, events.ScheduleComputed):
             started = event.epoch + event.started_ms / self._period_ms
             self.computations[event.epoch].extend((self._tor, started, when))

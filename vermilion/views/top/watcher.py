@@ -70,7 +70,7 @@ class Meter:
     def read(self, answers: dict[str, Status]) -> None:
         self._readings.append(
             {
-                (name, a.pid): (a.period, a.ledger.injected_earlier, a.ledger.delivered)
+                (name, a.pid): (a.period, a.ledger.injected_earlier, a.ledger.delivered_earlier)
                 for name, a in answers.items()
                 if is_tor(name)
             }
