@@ -18,6 +18,10 @@ from vermilion.units import format_time
 
 # No agent does linear algebra, and a pool of threads in the supervisor would make forking unsafe.
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+# structlog imports Rich if it can, for a console that no agent has.
+_SUPERVISE = (
+    "import sys; sys.modules['rich'] = None; from vermilion.cluster.supervisor import main; main()"
+)
 
 
 class Launcher:
@@ -46,7 +50,7 @@ class Launcher:
         self._errors = folder / "stderr.txt"
         with theirs, self._errors.open("ab") as errors:
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "vermilion.cluster.supervisor", str(theirs.fileno())],
+                [sys.executable, "-P", "-c", _SUPERVISE, str(theirs.fileno())],
                 stdin=subprocess.DEVNULL,
                 stdout=errors,
                 stderr=errors,

@@ -1,6 +1,6 @@
 """The process that starts, signals and stops a cluster's agents. It takes no part in the protocol.
 
-It forks, so it never makes a ZeroMQ context or a thread. Run as a module, it is given the
+It forks, so it never makes a ZeroMQ context or a thread. Its argument is the
 descriptor of its channel to the launcher, whose closing stops the cluster unless it was detached.
 """
 
@@ -207,7 +207,3 @@ def main() -> None:
             supervisor.processes.signal(list(supervisor.processes.children), signal.SIGKILL)
         if sockets:
             shutil.rmtree(sockets, ignore_errors=True)
-
-
-if __name__ == "__main__":
-    main()
