@@ -33,8 +33,9 @@ def launch(
     On a terminal this opens the REPL, and leaving it stops the cluster. With --periods, --duration
     or no terminal, it runs until then or until a signal, and prints the report.
     """
-    from vermilion.api import attach_once_active, notify
+    from vermilion.api import notify
     from vermilion.cluster.launcher import Launcher
+    from vermilion.cluster.overseer import StoppedError
     from vermilion.report.summary import analyse
     from vermilion.settings import load_settings
 
@@ -42,21 +43,27 @@ def launch(
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     launcher = Launcher(load_settings(config, tors=tors, **flags), run_dir, notify)
     try:
-        if detach:
-            status = attach_once_active(launcher).status()
-            launcher.detach()
-            if as_json:
-                print_json(status)
-            else:
-                print(f"{status!r}\nFolder     {status.run_dir}\n`vermilion stop` ends it.")
-            return
-        with suppress(KeyboardInterrupt, SystemExit):
+        with suppress(KeyboardInterrupt, SystemExit, StoppedError):
+            if detach:
+                _detach(launcher, as_json)
+                return
             _run(launcher, as_json)
     except BaseException:
         launcher.stop()
         raise
     launcher.stop()
     end_with_report(analyse(launcher.run).report, as_json)
+
+
+def _detach(launcher: "Launcher", as_json: bool) -> None:
+    from vermilion.api import attach_once_active
+
+    status = attach_once_active(launcher).status()
+    launcher.detach()
+    if as_json:
+        print_json(status)
+    else:
+        print(f"{status!r}\nFolder     {status.run_dir}\n`vermilion stop` ends it.")
 
 
 def _run(launcher: "Launcher", as_json: bool) -> None:
