@@ -129,16 +129,19 @@ class Host:
         wake_ns = self.agent.wake_ns
         if not self.listening(now):
             wake_ns = min(wake_ns, self.agent.listen_ns)
+        # An agent whose clock stands still must log, or its silence looks like lost lines.
+        heartbeat_ns = (now // self._period_ns + 1) * self._period_ns
         return min(
             self._weather.true_time(wake_ns) if wake_ns < self._end_ns else NEVER,
             self._ports.next_release_ns(),
             self._next_fault_ns(),
+            heartbeat_ns if self._weather.stands_still(now) else NEVER,
             self._end_ns,
         )
 
     def sign_off(self, now: int) -> None:
         """Write the last lines, once `finished` and every frame is sent or bounced."""
-        self._journal.record(now, bytes_moved=True)
+        self._journal.record(now, with_ledger=True)
         drained = len(self._silent) == self._peers
         stopped = AgentStopped(self._end_ns // self._period_ns, drained, self._cpu_s())
         self._log.write(stopped, self.agent.period, now)
@@ -150,9 +153,9 @@ class Host:
             frames = self._ports.send(agent.outbox, agent.period, now)
             bytes_moved = any(getattr(message, "sizes", None) for _, message in agent.outbox)
             agent.outbox.clear()
-            self._journal.record(now, bytes_moved=bytes_moved)
+            self._journal.record(now, with_ledger=bytes_moved)
         else:
-            self._journal.record(now, bytes_moved=False)
+            self._journal.record(now, with_ledger=self._weather.stands_still(now))
         return frames
 
     def _close(self, now: int) -> list[Frame]:

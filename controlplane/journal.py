@@ -32,12 +32,12 @@ class Journal:
                 self._activated.append((period, event))
         self._agent.events.clear()
 
-    def record(self, now: int, *, bytes_moved: bool) -> None:
+    def record(self, now: int, *, with_ledger: bool) -> None:
         """Call before sending: whenever an agent is killed, its log then covers all it said."""
         agent = self._agent
         if agent.events:
             self.note_events(now)
-        if bytes_moved or agent.period > self._ledger_period:
+        if with_ledger or agent.period > self._ledger_period:
             self._ledger_period = agent.period
             self._log.write(self._ledger(), agent.period, now)
             dropped = agent.books.dropped

@@ -41,6 +41,9 @@ class Weather:
             return now
         return max(now + self._offset_ns, self._floor_ns)
 
+    def stands_still(self, now: int) -> bool:
+        return self._floor_ns is not None and now + self._offset_ns < self._floor_ns
+
     def true_time(self, local: int) -> int:
         """A moment by which the agent's own clock reads `local`."""
         return local - self._offset_ns

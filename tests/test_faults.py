@@ -136,6 +136,11 @@ def test_duplicates_are_dropped_and_change_no_total(simulate):
     assert doubled.dropped_messages["replayed"] > 100
 
 
+def test_an_agent_killed_while_its_clock_stands_still_is_accounted_for(simulate):
+    faults = [(2.1, "skew", {"target": "tor-1", "time": "-500ms"}), (5.9, "kill", on("tor-1"))]
+    assert simulate(4, faults, periods=10, **BUSY).sound_report().bytes_verified
+
+
 def test_a_late_row_never_passes_for_the_next_periods(simulate):
     skew = {"target": "tor-0", "time": "-97.8ms"}
     run = simulate(4, [(2, "skew", skew)], periods=12, restless=True)
