@@ -45,9 +45,7 @@ class Host:
         self._coming_faults: list[Fault] = []
         self._add_faults(faults)
         # Replayed at their own times, so that a restarted agent's clock reads as its last one's.
-        while self._next_fault_ns() <= now:
-            fault = self._coming_faults.pop(0)
-            self._weather.apply(fault, fault.at_ns(self._period_ns))
+        earlier = self._apply_due_faults(now)
 
         self.agent = agent = kind(config, index_of(name), self._weather.local_time(now))
         self._ports = Ports(config, name, agent.first_period, agent.books, self._weather)
@@ -59,6 +57,8 @@ class Host:
         self._peers = len(peers)
         self._closing = self._said_last_word = self.finished = False
         log.write(AgentStarted(agent.first_period), agent.period, now)
+        for event in earlier:  # the report must know of any that struck while this agent was down
+            log.write(event, agent.period, now)
         log.flush()
 
     def receive(self, peer: int, data: bytes, now: int) -> bool:
@@ -100,7 +100,8 @@ class Host:
     def advance(self, now: int) -> list[Frame]:
         """Do what is due. Give each frame that cannot be sent to `bounce`."""
         if self._coming_faults:
-            self._apply_due_faults(now)
+            for event in self._apply_due_faults(now):
+                self.agent.events.append((max(int(event.start_period), self.agent.period), event))
         if self._closing:
             return self._close(now)
         agent = self.agent
@@ -188,9 +189,10 @@ class Host:
     def _next_fault_ns(self) -> int:
         return self._coming_faults[0].at_ns(self._period_ns) if self._coming_faults else NEVER
 
-    def _apply_due_faults(self, now: int) -> None:
+    def _apply_due_faults(self, now: int) -> list[FaultInjected]:
+        events = []
         while self._next_fault_ns() <= now:
             fault = self._coming_faults.pop(0)
             if self._weather.apply(fault, fault.at_ns(self._period_ns)):
-                event = FaultInjected(fault.action, fault.describe(), fault.period)
-                self.agent.events.append((max(int(fault.period), self.agent.period), event))
+                events.append(FaultInjected(fault.action, fault.describe(), fault.period))
+        return events

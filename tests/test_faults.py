@@ -141,6 +141,12 @@ def test_an_agent_killed_while_its_clock_stands_still_is_accounted_for(simulate)
     assert simulate(4, faults, periods=10, **BUSY).sound_report().bytes_verified
 
 
+def test_a_clock_skewed_while_its_agent_was_down_is_no_violation(simulate):
+    skew = {"target": "switch-1", "time": "10ms"}
+    faults = [(2, "kill", on("switch-1")), (3, "skew", skew), (4, "restart", on("switch-1"))]
+    assert simulate(4, faults, periods=10).sound_report().activation_skew_ms.max == 10
+
+
 def test_a_late_row_never_passes_for_the_next_periods(simulate):
     skew = {"target": "tor-0", "time": "-97.8ms"}
     run = simulate(4, [(2, "skew", skew)], periods=12, restless=True)

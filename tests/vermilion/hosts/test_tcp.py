@@ -123,7 +123,7 @@ def test_only_the_given_address_is_listened_on(context, ring, network, base_port
 
 def test_a_slow_tor_still_reads_the_last_word_of_a_switch_that_leaves(ring, network, monkeypatch):
     monkeypatch.setattr("controlplane.live.sockets.SEE_OFF_S", 60)
-    monkeypatch.setattr("controlplane.live.sockets.batch_scheduling", lambda: None)
+    monkeypatch.setattr("controlplane.live.sockets._set_scheduling", lambda name: None)
     config = Config(fabric=Fabric(2, 1))
     switch, tor = (Sockets(network(ring(name)), config, name) for name in ("switch-0", "tor-0"))
     assert tor.fibres.connected(WAIT_MS)
