@@ -3,6 +3,7 @@
 import contextlib
 import os
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -63,6 +64,11 @@ class CappedFile:
         return self._descriptor
 
 
+@lru_cache(maxsize=4)  # lines come several to an instant
+def _timestamp(unix_us: int) -> str:
+    return (_UNIX_EPOCH + timedelta(microseconds=unix_us)).isoformat(timespec="microseconds")
+
+
 def _render(_logger: object, _method: str, fields: Any) -> bytes:
     return _encode(fields)
 
@@ -72,17 +78,17 @@ class Log:
         """`origin_ns` is the Unix time of the run's origin."""
         self.pid = pid
         self._file = file
-        self._origin = _UNIX_EPOCH + timedelta(microseconds=origin_ns // 1000)
+        self._origin_us = origin_ns // 1000
         self._logger = structlog.wrap_logger(
             file, [_render], structlog.make_filtering_bound_logger(0), dict
         ).bind(event="", agent=agent, pid=pid)
-        self._line = 0
+        self._line = self._flushed = 0
+        self.batch = 1  # lines to a write; more only where no process can be killed mid-way
 
     def write(self, event: Event, period: int, now: int) -> None:
-        moment = self._origin + timedelta(microseconds=now // 1000)
         self._logger.info(
             str(event.__struct_config__.tag),
-            timestamp=moment.isoformat(timespec="microseconds"),
+            timestamp=_timestamp(self._origin_us + now // 1000),
             period=period,
             line=self._line,
             **msgspec.structs.asdict(event),
@@ -90,7 +96,9 @@ class Log:
         self._line += 1
 
     def flush(self) -> None:
-        self._file.flush()
+        if self._line - self._flushed >= self.batch:
+            self._flushed = self._line
+            self._file.flush()
 
     def close(self) -> None:
         self._file.flush()

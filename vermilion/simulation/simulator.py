@@ -21,6 +21,7 @@ from vermilion.plan import RunPlan, kind_of
 from vermilion.runs import SUPERVISOR, Run, RunInfo
 
 HOP_PERIODS = 0.005  # what a message takes on a healthy link
+LOG_BATCH = 8
 
 
 class Process:
@@ -69,7 +70,7 @@ class Simulator:
         self._hop_ns = max(1, int(HOP_PERIODS * config.wall_period_ns))
         self._moments: dict[int, Moment] = {}
         self._times: list[int] = []
-        self._plans: dict[tuple[tuple[int, bytes], ...], Plan] = {}
+        self._plans: dict[tuple[bytes | None, ...], Plan] = {}
         self.processes: dict[str, Process] = {}
         self.now = -config.wall_period_ns // 2
 
@@ -135,7 +136,7 @@ class Simulator:
 
     def _finish_job(self, process: Process, job: Job) -> None:
         # The same rows give the same bytes, so ToRs that share a view share the work.
-        key = tuple(sorted(job.rows.items()))
+        key = tuple(map(job.rows.get, range(self._config.fabric.tors)))
         if key not in self._plans:
             if len(self._plans) >= 8:
                 del self._plans[next(iter(self._plans))]
@@ -147,6 +148,7 @@ class Simulator:
 
     def _start(self, name: str) -> None:
         log = self.run.open_log(name, 0)
+        log.batch = LOG_BATCH
         host = Host(self._kinds(name), self._config, name, log, self.now, self._plan.faults)
         for offer in self._plan.offers_to(name):
             host.command(offer, self.now)
