@@ -95,8 +95,8 @@ class Log:
         )
         self._line += 1
 
-    def flush(self) -> None:
-        if self._line - self._flushed >= self.batch:
+    def flush(self, *, force: bool = False) -> None:
+        if force or self._line - self._flushed >= self.batch:
             self._flushed = self._line
             self._file.flush()
 

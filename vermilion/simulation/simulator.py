@@ -95,6 +95,8 @@ class Simulator:
                 alive = not process.paused and self.processes.get(process.host.name) is process
                 if alive and (self.now >= process.timer_ns or process.host.listening(self.now)):
                     self._turn(process)
+        for process in self.processes.values():  # the caller may stop here and read the logs
+            process.log.flush(force=True)
         if not self._times:
             self._log.close()
 
