@@ -27,6 +27,10 @@ class Books:
         self.injected_earlier = 0  # as this period began
         self.delivered_lately: Counter[int] = Counter()  # by the period that a switch sent it in
 
+    def lose(self, cause: str, size_bytes: int) -> None:
+        if size_bytes:
+            self.lost[cause] += size_bytes
+
 
 class Agent(ABC):
     def __init__(self, config: Config, index: int, now: int) -> None:

@@ -63,7 +63,7 @@ class Ports:
             if peer in impaired:
                 fate = self._weather.fate(impaired[peer])
                 if fate.lost_to:
-                    self._lose(fate.lost_to, size_bytes)
+                    self._books.lose(fate.lost_to, size_bytes)
                     continue
                 message = self._weather.thin(message, impaired[peer])
                 copies, delay_ns = fate.copies, fate.delay_ns
@@ -94,8 +94,4 @@ class Ports:
 
     def bounce(self, frame: Frame) -> None:
         self.sent[frame.peer] -= frame.size_bytes
-        self._lose("peer_unreachable", frame.size_bytes)
-
-    def _lose(self, cause: str, size_bytes: int) -> None:
-        if size_bytes:
-            self._books.lost[cause] += size_bytes
+        self._books.lose("peer_unreachable", frame.size_bytes)

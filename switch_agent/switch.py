@@ -54,7 +54,7 @@ class Switch(Agent):
             return
         tick = message.period * self.clock.ticks + message.step
         if not in_step or (tick, peer) in self._early:
-            self._lose("out_of_step", sum(message.sizes))
+            self.books.lose("out_of_step", sum(message.sizes))
         elif tick > self.tick:
             self._early[tick, peer] = message
         else:
@@ -73,7 +73,7 @@ class Switch(Agent):
         self._set_wake()
 
     def finish(self, now: int) -> None:
-        self._lose("out_of_step", self._early_bytes())
+        self.books.lose("out_of_step", self._early_bytes())
         self._early.clear()
         if self.period >= self.first_period:
             self._forward(None, now)
@@ -111,11 +111,11 @@ class Switch(Agent):
         if message.vote is not None:
             self._count(tor, message.vote, message.period)
         if (circuits := self._circuits_at.get(tick)) is None:
-            self._lose("out_of_step", sum(message.sizes))  # sent while this switch slept
+            self.books.lose("out_of_step", sum(message.sizes))  # sent while this switch slept
             return
         step = self.clock.steps[message.step]
         if message.sizes:
-            self._lose("no_circuit", self._crossbar.steer_data(tor, message, step, circuits))
+            self.books.lose("no_circuit", self._crossbar.steer_data(tor, message, step, circuits))
         if message.row is not None and message.period == self.period:
             self._crossbar.steer_row(tor, message.row, step, circuits)
             if self._step_due_ns == NEVER or self._step >= self.clock.boundary_step:
@@ -202,10 +202,6 @@ class Switch(Agent):
 
     def _early_bytes(self) -> int:
         return sum(sum(message.sizes) for message in self._early.values())
-
-    def _lose(self, cause: str, size_bytes: int) -> None:
-        if size_bytes:
-            self.books.lost[cause] += size_bytes
 
     def _set_wake(self) -> None:
         self.wake_ns = min(self._next_step_ns, self._step_due_ns, self._stragglers_due_ns)
