@@ -61,19 +61,18 @@ class Host:
             log.write(event, agent.period, now)
         log.flush()
 
-    def receive(self, peer: int, data: bytes, now: int) -> bool:
-        """Returns whether the message was sound."""
+    def receive(self, messages: Iterable[tuple[int, bytes]], now: int) -> None:
+        """Each message comes with the peer that sent it."""
         local = self._weather.local_time(now)
-        message = self._ports.receive(peer, data, local // self._period_ns)
-        if message is None:
-            return False
-        if isinstance(message, Bye):
-            if message.final:
-                self._silent.add(peer)
-        else:
-            self._silent.discard(peer)
-            self.agent.receive(peer, message, local)
-        return True
+        period = local // self._period_ns
+        for peer, data in messages:
+            message = self._ports.receive(peer, data, period)
+            if isinstance(message, Bye):
+                if message.final:
+                    self._silent.add(peer)
+            elif message is not None:
+                self._silent.discard(peer)
+                self.agent.receive(peer, message, local)
 
     def computed(self, job: Job, plan: Plan, took_ns: int, done_ns: int) -> None:
         """It can wait for the next wake, unless `awaits_result`."""

@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from datetime import UTC, datetime, timedelta
+import time
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,6 @@ import structlog
 
 from controlplane.events import Event
 
-_UNIX_EPOCH = datetime.fromtimestamp(0, UTC)
 _encode = msgspec.json.Encoder().encode
 
 
@@ -30,7 +29,7 @@ class CappedFile:
         self._size = 0
         self._torn = False
         self._lines: list[bytes] = []
-        self.info = self._lines.append  # the method that structlog calls
+        self.add = self._lines.append
 
     def flush(self) -> None:
         """Lines that cannot be written, as on a full disk, are dropped; their numbers show it."""
@@ -38,7 +37,7 @@ class CappedFile:
             return
         data = b"\n".join(self._lines) + b"\n"
         self._lines.clear()
-        with contextlib.suppress(OSError):
+        try:
             descriptor = self._open() if self._descriptor is None else self._descriptor
             if self._size and self._size + len(data) >= self._half_bytes:
                 self.close()
@@ -49,6 +48,8 @@ class CappedFile:
             written = os.write(descriptor, data)
             self._size += written
             self._torn = written < len(data)
+        except OSError:
+            return
 
     def close(self) -> None:
         descriptor, self._descriptor = self._descriptor, None
@@ -64,35 +65,38 @@ class CappedFile:
         return self._descriptor
 
 
-@lru_cache(maxsize=4)  # lines come several to an instant
+@lru_cache(maxsize=1)  # the calendar is slow, and this part seldom changes
+def _minute(unix_minute: int) -> str:
+    return time.strftime("%Y-%m-%dT%H:%M", time.gmtime(60 * unix_minute))
+
+
+@lru_cache(maxsize=1)  # lines come several to an instant
 def _timestamp(unix_us: int) -> str:
-    return (_UNIX_EPOCH + timedelta(microseconds=unix_us)).isoformat(timespec="microseconds")
+    minute, us = divmod(unix_us, 60_000_000)
+    digits = str(100_000_000 + us)
+    return f"{_minute(minute)}:{digits[1:3]}.{digits[3:]}+00:00"
 
 
 def _render(_logger: object, _method: str, fields: Any) -> bytes:
-    return _encode(fields)
+    """The event's name, the fields that every line has, and then the event's own."""
+    name, comma, own = _encode(fields.pop("event"))[:-1].partition(b",")
+    return b"".join((name, b",", _encode(fields)[1:-1], comma, own, b"}"))
 
 
-class Log:
+class Log(structlog.BoundLoggerBase):
     def __init__(self, file: CappedFile, agent: str, pid: int, origin_ns: int) -> None:
         """`origin_ns` is the Unix time of the run's origin."""
+        super().__init__(file, [_render], {"agent": agent, "pid": pid})
         self.pid = pid
         self._file = file
         self._origin_us = origin_ns // 1000
-        self._logger = structlog.wrap_logger(
-            file, [_render], structlog.make_filtering_bound_logger(0), dict
-        ).bind(event="", agent=agent, pid=pid)
         self._line = self._flushed = 0
         self.batch = 1  # lines to a write; more only where no process can be killed mid-way
 
     def write(self, event: Event, period: int, now: int) -> None:
-        self._logger.info(
-            str(event.__struct_config__.tag),
-            timestamp=_timestamp(self._origin_us + now // 1000),
-            period=period,
-            line=self._line,
-            **msgspec.structs.asdict(event),
-        )
+        timestamp = _timestamp(self._origin_us + now // 1000)
+        fields = {"timestamp": timestamp, "period": period, "line": self._line, "event": event}
+        self._file.add(*self._process_event("info", None, fields)[0])
         self._line += 1
 
     def flush(self, *, force: bool = False) -> None:

@@ -68,14 +68,8 @@ class Driver:
         return answer
 
     def _on_timer(self) -> None:
-        self._timer_ns = NEVER
+        self._timer, self._timer_ns = None, NEVER
         self._turn()
-
-    def _read(self) -> int:
-        messages, now = self._fibres.read(), self.now()
-        for peer, data in messages:
-            self._host.receive(peer, data, now)
-        return len(messages)
 
     def _turn(self) -> None:
         if self._ended.done():
@@ -84,8 +78,11 @@ class Driver:
         if self._worker and (result := self._worker.result()):
             job, plan, began_ns, ended_ns = result
             host.computed(job, plan, ended_ns - began_ns, ended_ns - self._origin_ns)
-        flooded = self._read() >= BATCH  # read first, so a late agent misses nothing that came
+        messages = fibres.read()  # first, so that a late agent misses nothing that came
         now = self.now()
+        if messages:
+            host.receive(messages, now)
+            now = self.now()
         frames = host.advance(now)
         for frame in frames:
             if not fibres.send(frame.peer, frame.data):
@@ -98,7 +95,7 @@ class Driver:
         if host.listening(now) != self._listening:
             self._listen(not self._listening)
         # A send can swallow the edge that would have told of a new message.
-        if flooded or (self._listening and frames and fibres.waiting()):
+        if len(messages) >= BATCH or (self._listening and frames and fibres.waiting()):
             self._loop.call_soon(self._turn)
         self._arm(host.wake_ns(now))
         if worker := self._worker:
@@ -122,7 +119,9 @@ class Driver:
                 self._timer.cancel()
             self._timer_ns = wake_ns
             if wake_ns != NEVER:
-                self._timer = self._loop.call_at((self._origin_ns + wake_ns) / 1e9, self._on_timer)
+                # Rounded up, since uvloop counts whole milliseconds and an early wake is wasted.
+                wake_ms = -((self._origin_ns + wake_ns) // -1_000_000)
+                self._timer = self._loop.call_at(wake_ms / 1000, self._on_timer)
 
     def _on_command(self) -> None:
         router = self._sockets.commands

@@ -47,7 +47,7 @@ class LocalNetwork:
 
 def last_part(socket: Socket) -> bytes:
     """Ours have one part. Reading another's to its end keeps the socket in step."""
-    data = socket.recv()
-    while socket.get(zmq.RCVMORE):
-        data = socket.recv()
-    return data
+    frame = socket.recv(copy=False)  # a frame knows if more follow; asking the socket is slower
+    while frame.more:
+        frame = socket.recv(copy=False)
+    return frame.bytes

@@ -3,6 +3,7 @@
 import os
 import secrets
 import time
+from collections.abc import Callable
 from contextlib import suppress
 
 import zmq
@@ -20,7 +21,7 @@ LINGER_MS = 1000
 SEE_OFF_S = 2
 COMMAND_BYTES = 256 << 20
 
-_EVENTS, _POLLIN = int(zmq.EVENTS), int(zmq.POLLIN)
+_POLLIN = int(zmq.POLLIN)
 _NOW, _MORE = int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE)
 
 
@@ -44,7 +45,12 @@ def _set_scheduling(name: str) -> None:
 
 def readable(socket: Socket) -> bool:
     """Asking also re-arms the socket's edge-triggered descriptor."""
-    return bool(int(socket.get(_EVENTS)) & _POLLIN)
+    return bool(zmq.zmq_poll([(socket, _POLLIN)], 0))
+
+
+def _sender(socket: Socket) -> Callable[[bytes, int], object]:
+    """The backend's own send, without the layer of Python that pyzmq puts over it."""
+    return super(zmq.Socket, socket).send
 
 
 def _fabric_socket(context: zmq.Context[Socket], kind: int, config: Config) -> Socket:
@@ -65,6 +71,7 @@ class TorFibres:
             socket.set(zmq.IMMEDIATE, 1)  # so that a send to a dead switch fails, and is counted
             network.dial(socket, fabric_port(switch))
             self.sockets.append(socket)
+        self._senders = [_sender(socket) for socket in self.sockets]
         self._watched = [(socket, _POLLIN) for socket in self.sockets]
         self._switches: dict[object, int] = {s: switch for switch, s in enumerate(self.sockets)}
 
@@ -77,13 +84,14 @@ class TorFibres:
     def read(self) -> list[tuple[int, bytes]]:
         messages: list[tuple[int, bytes]] = []
         while len(messages) < BATCH and (ready := zmq.zmq_poll(self._watched, 0)):
-            # An empty message only asks whether this ToR is still connected.
-            messages += [(self._switches[s], data) for s, _ in ready if (data := s.recv())]
+            for socket, _ in ready:
+                if data := socket.recv():  # an empty one only asks if this ToR is still connected
+                    messages.append((self._switches[socket], data))
         return messages
 
     def send(self, peer: int, data: bytes) -> bool:
         try:
-            self.sockets[peer].send(data, _NOW)
+            self._senders[peer](data, _NOW)
         except zmq.Again:
             return False
         return True
@@ -100,6 +108,7 @@ class SwitchFibres:
         self._router.set(zmq.BACKLOG, config.fabric.tors + 16)
         network.listen(self._router, fabric_port(switch))
         self._routes: list[bytes | None] = [None] * config.fabric.tors
+        self._send = _sender(self._router)
         self.sockets = [self._router]
 
     def connected(self, timeout_ms: int) -> bool:
@@ -110,7 +119,7 @@ class SwitchFibres:
 
     def read(self) -> list[tuple[int, bytes]]:
         messages = []
-        for _ in range(BATCH):
+        for _ in range(BATCH if self.waiting() else 0):
             try:
                 identity, data, tor = self._network.take(self._router)
             except zmq.Again:
@@ -125,8 +134,8 @@ class SwitchFibres:
         if (identity := self._routes[peer]) is None:
             return False
         try:
-            self._router.send(identity, _MORE)
-            self._router.send(data, _NOW)
+            self._send(identity, _MORE)
+            self._send(data, _NOW)
         except zmq.ZMQError:
             return False
         return True

@@ -74,7 +74,7 @@ def test_anything_else_is_refused_with_a_reason(data, at_tor):
 )
 def test_a_bad_message_is_counted_and_changes_nothing(simulate, agent, data, reason):
     run = simulate(5, switches=2, traffic="ring", periods=8).run_to(4.3)
-    run.host(agent).receive(1, data, run.simulator.now)
+    run.host(agent).receive([(1, data)], run.simulator.now)
     report = run.sound_report()
     assert report.dropped_messages == {reason: 1}
     assert (report.commit_rate, report.unanimous_rate, report.bytes.lost) == (1, 1, 0)
@@ -86,7 +86,7 @@ def test_a_majority_cannot_make_a_switch_run_what_is_no_matching(simulate):
     for tor in range(5):
         vote = Vote(4, "forged", checksum_of(clash), clash)
         data = packet(Up(4, 0, [], [], None, vote), sender=tor)
-        run.host("switch-0").receive(tor, data, run.simulator.now)
+        run.host("switch-0").receive([(tor, data)], run.simulator.now)
     assert "forged" not in {line["digest"] for line in run.lines("*", "schedule_activated")}
     assert [line["reason"] for line in run.lines("*", "update_skipped")] == ["no_matchings"]
 
@@ -107,7 +107,7 @@ def test_a_flood_of_damaged_messages_neither_crashes_nor_grows_an_agent(simulate
             data = bytearray(packet(dice.choice(bodies), period, dice.randrange(100, 120)))
             for _ in range(dice.randrange(3)):
                 data[dice.randrange(len(data))] = dice.randrange(256)
-            host.receive(1, bytes(data), run.simulator.now)
+            host.receive([(1, bytes(data))], run.simulator.now)
         held.append(len(pickle.dumps(host.agent)))
     assert max(held[80:]) < 1.5 * max(held[10:40])
     logged = run.lines(agent, "messages_dropped")

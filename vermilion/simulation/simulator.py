@@ -113,8 +113,7 @@ class Simulator:
         host, now = process.host, self.now
         while process.results:
             host.computed(*process.results.pop())
-        for peer, data in process.inbox:
-            host.receive(peer, data, now)
+        host.receive(process.inbox, now)
         process.inbox.clear()
         if frames := host.advance(now):
             self._send(process, frames)
