@@ -8,26 +8,25 @@ from setuptools import Extension, setup
 
 SOURCES = sorted(
     path
-    for package in ("controlplane", "vermilion")
+    for package in ("controlplane", "node_agent", "switch_agent", "vermilion")
     for pattern in ("kernel.py", "kernel/*.py")
     for path in Path(package).rglob(pattern)
-    if path.name not in ("__init__.py", "native.py")  # native.pxd stands in for native.py
+    if path.name != "__init__.py"
 )
 
-# The scheduler's kernels divide nothing negative.
-SCHEDULER_DIRECTIVES = {"cdivision": True, "binding": False}
+# Only the flow simulator's kernels may divide what is negative.
+DIRECTIVES = {"cdivision": True, "binding": False}
 
 
 def translate(path: Path) -> list[Extension]:
     extension = Extension(
         ".".join(path.with_suffix("").parts), [str(path)], extra_compile_args=["-O3", "-g0"]
     )
-    scheduler = path.parts[1] in ("schedulers", "scheduling")
     return cythonize(
         [extension],
         build_dir="build/cython",
         language_level=3,
-        compiler_directives=SCHEDULER_DIRECTIVES if scheduler else {},
+        compiler_directives={} if "fct" in path.parts else DIRECTIVES,
     )
 
 

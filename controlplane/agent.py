@@ -4,7 +4,7 @@ It is fed messages and the time, and leaves what to send, log and compute in thr
 """
 
 from abc import ABC, abstractmethod
-from collections import Counter
+from collections import Counter, defaultdict
 
 from controlplane.clock import LATE_PERIODS, SlotClock
 from controlplane.commands import AnyAnswer, AnyCommand, Refused
@@ -25,7 +25,7 @@ class Books:
         self.dark_steps = 0  # in which an uplink stayed dark for want of an announcement
         self.flows = 0  # started
         self.injected_earlier = 0  # as this period began
-        self.delivered_lately: Counter[int] = Counter()  # by the period that a switch sent it in
+        self.delivered_lately = defaultdict[int, int](int)  # by the period that it was sent in
 
     def lose(self, cause: str, size_bytes: int) -> None:
         if size_bytes:
@@ -67,6 +67,10 @@ class Agent(ABC):
     def running(self) -> tuple[int | None, str | None]:
         """The epoch and digest that this agent runs or follows."""
 
+    def needs_messages(self, now: int) -> bool:
+        """Whether `advance` must wait for those that have come. If not, they keep."""
+        return True
+
     def computed(self, job: Job, plan: Plan, took_ns: int, now: int) -> None:
         raise TypeError("this agent asked for no computation")
 
@@ -78,7 +82,7 @@ class Agent(ABC):
 
     def _in_step(self, period: int, now: int) -> bool:
         """Whether a message of that period can still, or already, be used."""
-        if -1 <= self.clock.period_at(now) - period <= LATE_PERIODS:
+        if -1 <= now // self.clock.period_ns - period <= LATE_PERIODS:
             return True
         self.books.dropped["out_of_step"] += 1
         return False
@@ -90,9 +94,9 @@ class Agent(ABC):
         if now - self._next_step_ns >= clock.period_ns:
             current = clock.tick_at(now)
             self.books.late_steps += current - self.tick
-            self.tick = current
+            self.tick, self._next_step_ns = current, clock.start_of(current)
         self.period, step = divmod(self.tick, clock.ticks)
-        if 5 * (now - clock.start_of(self.tick)) > clock.period_ns:
+        if 5 * (now - self._next_step_ns) > clock.period_ns:
             self.books.late_steps += 1
         self._next_step_ns = clock.start_of(self.tick + 1)
         return step

@@ -1,46 +1,44 @@
 """From gathered rows to a schedule. Nothing else goes in, so the same rows give the same bytes."""
 
 from collections import Counter
-from dataclasses import dataclass
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
 from controlplane.config import Config
 from controlplane.fabric import Fabric
+from controlplane.kernel.packing import count_flagged, join_rows, split_by_switch
 from controlplane.messages import Rows, checksum_of, row_length
-from controlplane.rows import dequantize, quantize
+from controlplane.rows import pack, unpack
 from controlplane.schedulers import build_slots, digest_of
 
 
-@dataclass(frozen=True, slots=True)
-class Job:
+class Job(msgspec.Struct, frozen=True, gc=False):
     epoch: int
     rows: Rows
 
 
-@dataclass(frozen=True, slots=True)
-class Plan:
+class Plan(msgspec.Struct, frozen=True, gc=False):
     slots: NDArray[np.int16]
     digest: str
-    checksums: list[bytes]  # of each switch's matchings
+    matchings: list[bytes]  # by switch
+    checksums: list[bytes]  # of those
+    dead_tors: list[int]  # whose rows were missing, in order
     dead_switches: list[int]
 
 
 def pack_row(estimate: NDArray[np.int64], unusable: int, config: Config) -> bytes:
     """`unusable` has a bit for each switch that this ToR cannot use."""
-    codes = quantize(estimate, config.fabric, config.quantizer).astype("<u2", copy=False)
-    return codes.tobytes() + unusable.to_bytes((config.fabric.switches + 7) // 8, "little")
+    codes = pack(estimate, config.fabric, config.quantizer)
+    return codes + unusable.to_bytes((config.fabric.switches + 7) // 8, "little")
 
 
 def demand_of(rows: Rows, config: Config) -> NDArray[np.int64]:
     """Bytes a period. A ToR without a row neither sends nor receives."""
     tors = config.fabric.tors
-    length = row_length(tors, config.fabric.switches)
-    blank = bytes(length)
-    joined = b"".join([rows.get(tor, blank) for tor in range(tors)])
-    codes = np.ndarray((tors, tors), "<u2", joined, strides=(length, 2))
-    demand = dequantize(codes, config.fabric, config.quantizer)
+    joined = join_rows(rows, tors, row_length(tors, config.fabric.switches))
+    demand = unpack(joined, tors, tors, config.fabric, config.quantizer)
     if len(rows) < tors:
         demand[:, missing_from(rows, tors)] = 0
     return demand
@@ -53,9 +51,9 @@ def missing_from(rows: Rows, tors: int) -> list[int]:
 def dead_switches_in(rows: Rows, fabric: Fabric) -> list[int]:
     """Those that most rows call unusable, unless that is all: the rows did get through."""
     start = 2 * fabric.tors
-    masks = [row[start:] for row in rows.values()]
-    if 2 * masks.count(bytes((fabric.switches + 7) // 8)) >= len(masks):
+    if 2 * count_flagged(rows, start) <= len(rows):
         return []
+    masks = [row[start:] for row in rows.values()]
     counts = Counter(int.from_bytes(mask, "little") for mask in masks)
     dead = [
         switch
@@ -65,8 +63,9 @@ def dead_switches_in(rows: Rows, fabric: Fabric) -> list[int]:
     return dead if len(dead) < fabric.switches else []
 
 
-def matchings_of(slots: NDArray[np.int16], switch: int) -> bytes:
-    return slots[:, switch].astype("<i2", copy=False).tobytes()
+def matchings_of(slots: NDArray[np.int16]) -> list[bytes]:
+    """For each switch, little-endian int16 [slot, source]."""
+    return split_by_switch(np.ascontiguousarray(slots, np.int16), *slots.shape)
 
 
 def compute(rows: Rows, config: Config) -> Plan:
@@ -74,8 +73,9 @@ def compute(rows: Rows, config: Config) -> Plan:
     dead_switches = dead_switches_in(rows, fabric)
     dead_tors = missing_from(rows, fabric.tors)
     slots = build_slots(demand_of(rows, config), fabric, config.algorithm, dead_tors, dead_switches)
-    checksums = [checksum_of(matchings_of(slots, switch)) for switch in range(fabric.switches)]
-    return Plan(slots, digest_of(slots), checksums, dead_switches)
+    matchings = matchings_of(slots)
+    checksums = list(map(checksum_of, matchings))
+    return Plan(slots, digest_of(slots), matchings, checksums, dead_tors, dead_switches)
 
 
 def plain_rotor(fabric: Fabric) -> NDArray[np.int16]:

@@ -114,6 +114,10 @@ class Host:
         """In the round-robin phase a vote is overdue. In the other, it rides the next message."""
         return self.agent.tick % self.agent.clock.ticks < self.agent.clock.boundary_step
 
+    def needs_messages(self, now: int) -> bool:
+        """Whether to read the sockets before `advance`."""
+        return self._closing or self.agent.needs_messages(self._weather.local_time(now))
+
     def listening(self, now: int) -> bool:
         """If not, messages may wait for `wake_ns`."""
         return self._closing or self._weather.local_time(now) >= self.agent.listen_ns
@@ -148,10 +152,10 @@ class Host:
         self._log.close()
 
     def _emit(self, now: int) -> list[Frame]:
-        agent, frames = self.agent, []
+        agent = self.agent
+        frames: list[Frame] = []
         if agent.outbox:
-            frames = self._ports.send(agent.outbox, agent.period, now)
-            bytes_moved = any(getattr(message, "sizes", None) for _, message in agent.outbox)
+            frames, bytes_moved = self._ports.send(agent.outbox, agent.period, now)
             agent.outbox.clear()
             self._journal.record(now, with_ledger=bytes_moved)
         else:

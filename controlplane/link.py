@@ -20,8 +20,9 @@ class Link:
     def wrap(self, body: Message | Bye, period: int) -> Envelope:
         if period > self._period:
             self._period, self._sequence = period, 0
-        sequence = min(self._sequence, MAX_SEQUENCE - 1)
-        self._sequence += 1
+        sequence = self._sequence
+        if sequence < MAX_SEQUENCE - 1:
+            self._sequence += 1
         return Envelope(
             self._run_id, self._index, self._period, sequence, self._life, self._peer_life, body
         )

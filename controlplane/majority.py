@@ -1,6 +1,5 @@
 """The majority rule for one epoch."""
 
-from collections import Counter
 from collections.abc import Hashable
 from enum import Enum
 from typing import Generic, TypeVar
@@ -33,29 +32,29 @@ def could_win(rows: int, voters: int) -> bool:
 class Ballot(Generic[Choice]):
     def __init__(self, voters: int) -> None:
         self._voters = voters
+        self._quorum = quorum(voters)
         self._voted: set[int] = set()
-        self.counts: Counter[Choice] = Counter()
+        self.counts: dict[Choice, int] = {}
         self.leader: Choice | None = None
+        self.votes = 0  # for the leading choice
 
     def cast(self, voter: int, choice: Choice) -> bool:
         """Count a voter's first vote, and refuse any other."""
         if voter in self._voted:
             return False
         self._voted.add(voter)
-        self.counts[choice] += 1
-        if self.leader is None or self.counts[choice] > self.counts[self.leader]:
-            self.leader = choice
+        self.counts[choice] = count = self.counts.get(choice, 0) + 1
+        if count > self.votes:
+            self.leader, self.votes = choice, count
         return True
 
     @property
-    def votes(self) -> int:
-        """For the leading choice."""
-        return 0 if self.leader is None else self.counts[self.leader]
+    def won(self) -> bool:
+        return self.votes >= self._quorum
 
     @property
     def outcome(self) -> Outcome:
-        needed = quorum(self._voters)
-        if self.votes >= needed:
+        if self.won:
             return Outcome.WON
         undecided = self._voters - len(self._voted)
-        return Outcome.LOST if self.votes + undecided < needed else Outcome.PENDING
+        return Outcome.LOST if self.votes + undecided < self._quorum else Outcome.PENDING

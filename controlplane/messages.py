@@ -1,9 +1,9 @@
 """What crosses a fibre between a ToR and a switch."""
 
-import hashlib
 from typing import Annotated
 
 import msgspec
+from xxhash import xxh3_128_digest
 
 Natural = Annotated[int, msgspec.Meta(ge=0, le=1 << 53)]
 Digest = Annotated[str, msgspec.Meta(max_length=64)]
@@ -68,12 +68,9 @@ class Bye(msgspec.Struct, array_like=True, gc=False, tag=3):
 Message = Up | Down | Repair
 
 
-def data_bytes(message: Message) -> int:
-    return 0 if isinstance(message, Repair) else sum(message.sizes)
-
-
 def checksum_of(matchings: bytes) -> bytes:
-    return hashlib.sha256(matchings).digest()[:16]
+    """Like the digest, it guards against accidents and not forgery."""
+    return xxh3_128_digest(matchings)
 
 
 def row_length(tors: int, switches: int) -> int:

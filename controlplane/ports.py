@@ -1,19 +1,20 @@
 """All of one agent's fibres: framing, injected faults, and a count of the bytes on each."""
 
 import heapq
-from typing import NamedTuple
+
+import msgspec
 
 from controlplane.agent import Books
 from controlplane.clock import NEVER
 from controlplane.config import Config
 from controlplane.link import Link
-from controlplane.messages import Bye, Message, Repair, data_bytes
+from controlplane.messages import Bye, Message, Repair
 from controlplane.names import index_of, is_tor, peer_names
 from controlplane.weather import Weather
 from controlplane.wire import BadMessageError, Decoder, encode
 
 
-class Frame(NamedTuple):
+class Frame(msgspec.Struct, gc=False):
     peer: int
     data: bytes
     size_bytes: int  # of the traffic that it carries
@@ -45,7 +46,7 @@ class Ports:
             self._books.dropped[error.args[0]] += 1
             return None
         body = envelope.body
-        if not isinstance(body, Repair | Bye) and body.sizes:
+        if not isinstance(body, (Repair, Bye)) and body.sizes:
             if envelope.to_life == self._life:
                 self.received[peer] += sum(body.sizes)
             else:
@@ -53,12 +54,18 @@ class Ports:
                 body.marks, body.sizes = [], []
         return body
 
-    def send(self, messages: list[tuple[int, Message]], period: int, now: int) -> list[Frame]:
-        """The frames to put on the wire at once. The rest were lost or are delayed."""
-        frames = []
+    def send(
+        self, messages: list[tuple[int, Message]], period: int, now: int
+    ) -> tuple[list[Frame], bool]:
+        """The frames to put on the wire at once, and whether any message carried traffic.
+
+        The other messages were lost or are delayed.
+        """
+        frames, carried = [], False
         impaired = self._weather.links
         for peer, message in messages:
-            size_bytes = data_bytes(message)
+            size_bytes = 0 if isinstance(message, Repair) else sum(message.sizes)
+            carried = carried or size_bytes > 0
             copies, delay_ns = 1, 0
             if peer in impaired:
                 fate = self._weather.fate(impaired[peer])
@@ -74,7 +81,7 @@ class Ports:
                 heapq.heappush(self._delayed, (now + delay_ns, self._delayed_count, frame))
             else:
                 frames.append(frame)
-        return frames
+        return frames, carried
 
     def farewells(self, period: int, *, final: bool) -> list[Frame]:
         """These belong to the emulator and not the fabric, so no fault touches them."""

@@ -4,38 +4,35 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controlplane.fabric import Fabric
+from controlplane.kernel.packing import expand, round_up
 
 QUANTIZERS = ("round-up", "paper")
 
-_MANTISSA_BITS = 11
 
-
-def _levels() -> NDArray[np.int64]:
-    """What each code stands for: a 5-bit exponent and an 11-bit mantissa, exact below 4096.
-
-    A linear scale cannot serve both 0.1% and 400% load; this one errs by under 0.05% at any.
-    """
-    codes: NDArray[np.int64] = np.arange(1 << 16, dtype=np.int64)
-    shift: NDArray[np.int64] = np.maximum((codes >> _MANTISSA_BITS) - 1, 0)
-    return (codes - (shift << _MANTISSA_BITS)) << shift
-
-
-_LEVELS = _levels()
-_BELOW_TOP = _LEVELS[:-1]  # a search of these saturates at the top code
-
-
-def quantize(estimate: NDArray[np.int64], fabric: Fabric, quantizer: str) -> NDArray[np.uint16]:
-    """Codes for an estimate of any shape. Overload saturates and never wraps."""
+def pack(estimate: NDArray[np.int64], fabric: Fabric, quantizer: str) -> bytes:
+    """Little-endian codes for a C-contiguous estimate. Overload saturates and never wraps."""
     if quantizer == "paper":
         # Past any top code, and safe to multiply by k.
         bounded: NDArray[np.int64] = np.minimum(estimate, 1 << 50)
         slots = bounded * (fabric.k - 1) // (fabric.k * fabric.cell_bytes)
-        return np.minimum(slots, 0xFFFF).astype(np.uint16)
-    return _BELOW_TOP.searchsorted(estimate).astype(np.uint16)
+        return np.minimum(slots, 0xFFFF).astype("<u2").tobytes()
+    return round_up(estimate, estimate.nbytes // 8)
 
 
-def dequantize(codes: NDArray[np.uint16], fabric: Fabric, quantizer: str) -> NDArray[np.int64]:
-    """The bytes a period that codes stand for."""
+def unpack(
+    packed: bytes, rows: int, columns: int, fabric: Fabric, quantizer: str
+) -> NDArray[np.int64]:
+    """The bytes a period that codes stand for. What follows `columns` codes in a row is skipped."""
+    row_bytes = len(packed) // rows
     if quantizer == "paper":
+        codes = np.ndarray((rows, columns), "<u2", packed, strides=(row_bytes, 2))
         return codes.astype(np.int64) * (fabric.k * fabric.cell_bytes // max(fabric.k - 1, 1))
-    return _LEVELS.take(codes)
+    amounts = np.empty((rows, columns), np.int64)
+    expand(packed, rows, columns, row_bytes, amounts)
+    return amounts
+
+
+def as_gathered(estimate: NDArray[np.int64], fabric: Fabric, quantizer: str) -> NDArray[np.int64]:
+    """An estimate of any shape, as other ToRs would learn it."""
+    packed = pack(np.ascontiguousarray(estimate, np.int64), fabric, quantizer)
+    return unpack(packed, 1, estimate.size, fabric, quantizer).reshape(estimate.shape)

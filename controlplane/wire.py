@@ -6,9 +6,10 @@ import msgspec
 
 from controlplane.clock import SlotClock
 from controlplane.config import Config
-from controlplane.messages import Bye, Down, Message, Natural, Repair, Rows, Up, row_length
+from controlplane.kernel.bounds import all_within, rows_fit
+from controlplane.messages import Bye, Down, Message, Natural, Repair, Up, row_length
 
-VERSION = 1
+VERSION = 2
 MAX_SEQUENCE = 1 << 16
 
 
@@ -39,13 +40,14 @@ def size_limit(config: Config) -> int:
 
 class Decoder:
     def __init__(self, config: Config, *, at_tor: bool) -> None:
-        self._fabric = config.fabric
+        fabric = config.fabric
+        self._tors = fabric.tors
         self._run_id = config.run_id
         self._at_tor = at_tor
         self._limit = size_limit(config)
-        self._row_length = row_length(self._fabric.tors, self._fabric.switches)
-        self._cell_bytes = self._fabric.cell_bytes
-        self._slots = self._fabric.slots
+        self._row_length = row_length(fabric.tors, fabric.switches)
+        self._cell_bytes = fabric.cell_bytes
+        self._slots = fabric.slots
         self._widths = [step.end_slot - step.first_slot for step in SlotClock(config).steps]
 
     def decode(self, data: bytes, sender: int) -> Envelope:
@@ -65,30 +67,29 @@ class Decoder:
         return envelope
 
     def _well_formed(self, message: Message) -> bool:
-        tors = self._fabric.tors
+        tors, length = self._tors, self._row_length
         if isinstance(message, Repair):
-            return message.peer < tors and self._tors(message.lacks) and self._rows(message.rows)
-        sizes = message.sizes
-        if len(sizes) != len(message.marks) or (sizes and max(sizes) > self._cell_bytes):
-            return False
-        if isinstance(message, Up):
-            return (
-                not self._at_tor
-                and message.step < len(self._widths)
-                and len(sizes) in (0, self._widths[message.step])
-                and (message.row is None or len(message.row) == self._row_length)
-                and (message.held is None or self._rows(message.held))
-            )
-        if message.announcement is not None:
-            circuits = message.announcement.circuits
-            if len(circuits) != self._slots or min(circuits) < -1 or max(circuits) >= tors:
+            named = message.lacks
+            if message.peer >= tors:
                 return False
-        return self._at_tor and self._tors(message.absent) and self._rows(message.rows)
-
-    def _tors(self, indices: list[int]) -> bool:
-        return not indices or max(indices) < self._fabric.tors >= len(indices)
-
-    def _rows(self, rows: Rows) -> bool:
-        return not rows or (
-            max(rows) < self._fabric.tors and set(map(len, rows.values())) == {self._row_length}
-        )
+        else:
+            sizes = message.sizes
+            if len(sizes) != len(message.marks) or not all_within(sizes, 0, self._cell_bytes):
+                return False
+            if isinstance(message, Up):
+                return (
+                    not self._at_tor
+                    and message.step < len(self._widths)
+                    and len(sizes) in (0, self._widths[message.step])
+                    and (message.row is None or len(message.row) == length)
+                    and (message.held is None or rows_fit(message.held, tors, length))
+                )
+            named, told = message.absent, message.announcement
+            if not self._at_tor or not (
+                told is None
+                or (len(told.circuits) == self._slots and all_within(told.circuits, -1, tors - 1))
+            ):
+                return False
+        if named and not (len(named) <= tors and all_within(named, 0, tors - 1)):
+            return False
+        return rows_fit(message.rows, tors, length)

@@ -18,8 +18,7 @@ class Gather:
         self._tor = tor
         self._tors = tors
         self._boundary_ns = clock.boundary_of(period)
-        waits = (*(wait for wait, _ in ASKS), CLOSE_PERIODS)
-        self._times_ns = [self._boundary_ns + int(wait * clock.period_ns) for wait in waits]
+        self._period_ns = clock.period_ns
         self._attempts = 0
         self.rows: Rows = {}
         self.repaired = 0
@@ -34,7 +33,8 @@ class Gather:
         held = len(self.rows)
         self.rows.update(rows)
         if len(self.rows) > held:
-            self.last_row_ns = max(self.last_row_ns, came_ns)
+            if came_ns > self.last_row_ns:
+                self.last_row_ns = came_ns
             if came_ns > self._boundary_ns:
                 self.repaired += len(self.rows) - held
 
@@ -42,15 +42,16 @@ class Gather:
         return absent.issuperset(missing_from(self.rows, self._tors))
 
     def out_of_time(self, now: int) -> bool:
-        return now >= self._times_ns[-1]
+        return now >= self._times_ns()[-1]
 
     def close(self) -> None:
         self.closed, self.due_ns = True, NEVER
 
     def ask(self, absent: set[int], now: int) -> list[Repair]:
         """The requests that are due. They carry this ToR's rows too, for a peer that lacks some."""
-        attempt = bisect_right(self._times_ns, now) - 1
-        self.due_ns = self._times_ns[attempt + 1]
+        times_ns = self._times_ns()
+        attempt = bisect_right(times_ns, now) - 1
+        self.due_ns = times_ns[attempt + 1]
         if attempt < 0:
             return []
         self._attempts = attempt + 1
@@ -72,3 +73,8 @@ class Gather:
             return None
         rows = {tor: self.rows[tor] for tor in request.lacks if tor in self.rows}
         return Repair(self.period, request.attempt, request.peer, rows, []) if rows else None
+
+    def _times_ns(self) -> list[int]:
+        """When to ask, and last when to close."""
+        waits = (*(wait for wait, _ in ASKS), CLOSE_PERIODS)
+        return [self._boundary_ns + int(wait * self._period_ns) for wait in waits]

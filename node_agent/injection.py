@@ -13,7 +13,7 @@ from controlplane.commands import (
 )
 from controlplane.events import TrafficChanged
 from controlplane.fabric import Fabric
-from node_agent.queues import Queues
+from node_agent.kernel.queues import Queues
 from node_agent.traffic import Player
 
 

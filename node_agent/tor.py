@@ -1,28 +1,32 @@
 """The ToR's state machine: estimate, AllGather, compute, vote, and send data as told."""
 
 from collections import deque
-
-import numpy as np
+from typing import Any
 
 from controlplane.agent import Agent
-from controlplane.clock import LATE_PERIODS, NEVER
+from controlplane.clock import LATE_PERIODS
 from controlplane.commands import AnyAnswer, AnyCommand, EpochView, GetView, View
-from controlplane.computation import Job, Plan, demand_of, missing_from, pack_row
+from controlplane.computation import Job, Plan, demand_of, pack_row
 from controlplane.config import Config
 from controlplane.events import ComputationSkipped, PeersChanged, RowSent, ScheduleComputed
 from controlplane.majority import could_win
 from controlplane.messages import Down, Message, Rows, Up, Vote
 from controlplane.names import switch_name
-from node_agent.estimator import Estimator
 from node_agent.gather import Gather
 from node_agent.injection import inject
-from node_agent.queues import Queues
+from node_agent.kernel.estimator import Estimator
+from node_agent.kernel.queues import Queues
 from node_agent.traffic import Player
 from node_agent.uplinks import Uplink, absent_everywhere, followed
 from node_agent.voting import Pacer, votes_for
 
 ROW_LOG_PERIODS = 64  # an unchanged row is logged this often, for logs that lose their start
-_INT64_SAFE = 1 << 60
+
+
+def _forget_before(period: int, by_period: dict[int, Any]) -> None:
+    for key in list(by_period):
+        if key < period:
+            del by_period[key]
 
 
 class Tor(Agent):
@@ -33,7 +37,7 @@ class Tor(Agent):
         self.queues = Queues(config, self.books, self.first_period * fabric.slots)
         self.player = Player(fabric, index, self.queues)
         self._estimator = Estimator(
-            fabric, config.ewma_weight, with_backlog=config.estimator == "backlog"
+            fabric, config.ewma_weight, (fabric.tors,), with_backlog=config.estimator == "backlog"
         )
         self._uplinks = [
             Uplink(fabric, index, switch, self.first_period) for switch in range(fabric.switches)
@@ -69,12 +73,20 @@ class Tor(Agent):
             if answer := gather.answer(message, absent_everywhere(self._uplinks, message.period)):
                 self.outbox.append((peer, answer))
 
+    def needs_messages(self, now: int) -> bool:
+        """Not as a period begins. Only data comes just then, and one read serves both phases."""
+        start_ns = (self.period + 1) * self.clock.period_ns
+        on_time = start_ns <= now < self.clock.boundary_of(self.period + 1)
+        return not (on_time and self._open is None and self.listen_ns < start_ns)
+
     def advance(self, now: int) -> None:
         while now >= self._next_step_ns:
             self._run_step(self._enter_next_step(now), now)
         if self._open and now >= self._open.due_ns:
             self._conclude_gather(self._open, now)
-        self.wake_ns = min(self._next_step_ns, self._open.due_ns if self._open else NEVER)
+        self.wake_ns = self._next_step_ns
+        if self._open and self._open.due_ns < self.wake_ns:
+            self.wake_ns = self._open.due_ns
 
     def computed(self, job: Job, plan: Plan, took_ns: int, now: int) -> None:
         assert self._computing is not None
@@ -95,7 +107,7 @@ class Tor(Agent):
                 digest=plan.digest,
                 rows=len(job.rows),
                 compute_us=took_ns / 1e3,
-                missing=missing_from(job.rows, self._fabric.tors),
+                missing=plan.dead_tors,
                 repaired=gather.repaired,
                 dead_switches=plan.dead_switches,
                 gathered_ms=(gather.last_row_ns - period_start_ns) / 1e6,
@@ -108,7 +120,7 @@ class Tor(Agent):
         self._log_queue_events()
 
     def queued_bytes(self) -> int:
-        return sum(self.queues.queued_bytes())
+        return self.queues.total_bytes()
 
     def running(self) -> tuple[int | None, str | None]:
         reign = (self.tick - self.clock.boundary_step) // self.clock.ticks
@@ -137,30 +149,24 @@ class Tor(Agent):
         held = self._rows_to_share() if number == self.clock.boundary_step else None
         votes, self._votes = self._votes, []
         for switch, route in enumerate(routes):
-            own = sizes[switch :: len(routes)]
-            marks, own = (route, own) if any(own) else ([], [])
+            marks, own = (route, sizes[switch]) if any(sizes[switch]) else ([], [])
             if own or row or votes or held:
                 vote = votes[switch] if votes else None
                 self.outbox.append((switch, Up(self.period, number, marks, own, row, vote, held)))
-        self._log_queue_events()
+        if self.queues.events:
+            self._log_queue_events()
 
     def _begin_period(self, now: int, *, takes_part: bool) -> None:
         elapsed = self.period - self._counted_period
         self._take_in_traffic(self.period)
         self.books.injected_earlier = self.books.injected
         # The last period's final bytes may or may not have been read yet, so it is left open.
-        lately = self.books.delivered_lately
-        for settled in [period for period in lately if period < self.period - 1]:
-            del lately[settled]
+        _forget_before(self.period - 1, self.books.delivered_lately)
         self.player.begin_period(self.period)
-        arrived = self.queues.take_counters()
-        if elapsed > 1 or max(arrived) > _INT64_SAFE:
-            arrived = [min(count // elapsed, _INT64_SAFE) for count in arrived]
-        estimate = self._estimator.update(np.array(arrived), np.array(self.queues.queued_bytes()))
+        estimate = self._estimator.update(*self.queues.take_counters(elapsed))
         self._remember_active()
         self._open = None
-        for stale in [key for key in self._gathers if key < self.period - LATE_PERIODS]:
-            del self._gathers[stale]
+        _forget_before(self.period - LATE_PERIODS, self._gathers)
         if takes_part:
             row = pack_row(estimate, self._unusable_switches(), self.config)
             if row != self._row or self.period % ROW_LOG_PERIODS == 0:
@@ -178,12 +184,16 @@ class Tor(Agent):
             self.player.begin_period(change)
             change = self.player.next_change(change)
         self.queues.settle(period * self._slots)
-        self._counted_period = max(period, self._counted_period)
+        if period > self._counted_period:
+            self._counted_period = period
 
     def _unusable_switches(self) -> int:
-        down = [s for s, uplink in enumerate(self._uplinks) if not uplink.usable(self.period)]
-        unusable = sum(1 << switch for switch in down)
+        unusable = 0
+        for switch, uplink in enumerate(self._uplinks):
+            if not uplink.usable(self.period):
+                unusable |= 1 << switch
         if unusable != self._unusable:
+            down = [switch for switch in range(len(self._uplinks)) if unusable >> switch & 1]
             self._log(PeersChanged([switch_name(switch) for switch in down]))
         self._unusable = unusable
         return unusable
@@ -194,14 +204,17 @@ class Tor(Agent):
         return self._gathers[period]
 
     def _rows_to_share(self) -> Rows | None:
-        if self._open is None or self._began_late or len(self._open.rows) == self._fabric.tors:
+        if self._open is None or self._began_late or self._complete(self._open):
             return None
-        complete = self._open.complete(absent_everywhere(self._uplinks, self.period))
-        return None if complete else dict(self._open.rows)
+        return dict(self._open.rows)
+
+    def _complete(self, gather: Gather) -> bool:
+        return len(gather.rows) == self._fabric.tors or gather.complete(
+            absent_everywhere(self._uplinks, gather.period)
+        )
 
     def _conclude_gather(self, gather: Gather, now: int) -> None:
-        absent = absent_everywhere(self._uplinks, gather.period)
-        if gather.complete(absent) or gather.out_of_time(now):
+        if self._complete(gather) or gather.out_of_time(now):
             # Closing is final and each period has one gather, so a ToR votes once an epoch.
             gather.close()
             self._open = None
@@ -212,7 +225,7 @@ class Tor(Agent):
                 self._log(ComputationSkipped(gather.period, self._pacer.stride))
         else:
             ways = [s for s, uplink in enumerate(self._uplinks) if uplink.usable(self.period + 1)]
-            requests = gather.ask(absent, now)
+            requests = gather.ask(absent_everywhere(self._uplinks, gather.period), now)
             self.listen_ns = gather.due_ns
             if self._began_late:
                 return  # the machine is overloaded, and asking would keep it so
@@ -227,7 +240,8 @@ class Tor(Agent):
             ours = sum(size for mark, size in cells if mark == self.index)
         self.books.delivered += ours
         self.books.misdelivered += total - ours
-        self.books.delivered_lately[min(message.period, self.period + 1)] += ours
+        period = message.period if message.period <= self.period else self.period + 1
+        self.books.delivered_lately[period] += ours
 
     def _log_queue_events(self) -> None:
         for event in self.queues.events:
@@ -239,9 +253,9 @@ class Tor(Agent):
         running = self.running()
         if self._active and (self._active[0].epoch, self._active[1].digest) != running:
             self._active = None
-        for job, plan in self._plans:
-            if (job.epoch, plan.digest) == running:
-                self._active = job, plan
+        for held in self._plans:
+            if held[0].epoch == running[0] and held[1].digest == running[1]:
+                self._active = held
 
     def _view(self) -> View:
         self._remember_active()

@@ -5,7 +5,7 @@ from bisect import insort
 from controlplane.commands import Feed
 from controlplane.events import TrafficChanged
 from controlplane.fabric import Fabric
-from node_agent.queues import Queues
+from node_agent.kernel.queues import Queues
 
 
 class Player:
@@ -34,10 +34,11 @@ class Player:
 
     def next_change(self, after: int) -> int | None:
         """The first period past `after` in which the rates may change."""
-        periods = [max(feed.period, after + 1) for feed in self._waiting[:1]]
+        change = max(self._waiting[0].period, after + 1) if self._waiting else None
         if (feed := self._feed) and len(feed.rates_bps) > 1:
-            periods.append(after + feed.hold_periods - (after - feed.period) % feed.hold_periods)
-        return min(periods, default=None)
+            turn = after + feed.hold_periods - (after - feed.period) % feed.hold_periods
+            return turn if change is None else min(change, turn)
+        return change
 
     def begin_period(self, period: int) -> None:
         while self._waiting and self._waiting[0].period <= period:
@@ -45,7 +46,7 @@ class Player:
         if (feed := self._feed) is None:
             return
         windows = len(feed.rates_bps)
-        window = (period - feed.period) // feed.hold_periods % max(windows, 1)
+        window = (period - feed.period) // feed.hold_periods % (windows or 1)
         if window != self._window:
             self._window = window
             rates = feed.rates_bps[window] if windows else [0] * self._fabric.tors

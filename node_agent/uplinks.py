@@ -69,7 +69,11 @@ def absent_everywhere(uplinks: list[Uplink], period: int) -> set[int]:
 def followed(uplinks: list[Uplink], reign: int) -> tuple[int | None, str | None]:
     """The epoch and digest that most switches announced, for this reign or else the last."""
     for number in (reign, reign - 1):
-        told = [uplink.announcements.get(number) for uplink in uplinks]
-        if heard := [(item.epoch, item.digest) for item in told if item]:
-            return max(heard, key=heard.count)
+        heard = []
+        for uplink in uplinks:
+            if told := uplink.announcements.get(number):
+                heard.append((told.epoch, told.digest))
+        if heard:
+            unanimous = heard.count(heard[0]) == len(heard)
+            return heard[0] if unanimous else max(heard, key=heard.count)
     return None, None

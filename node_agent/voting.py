@@ -1,8 +1,9 @@
 """Which epochs a ToR computes, and the votes that come of them."""
 
+from bisect import bisect_left
 from collections import deque
 
-from controlplane.computation import Job, Plan, matchings_of
+from controlplane.computation import Job, Plan
 from controlplane.messages import Vote
 
 CARRIERS = 8  # voters who send the matchings too; even at 20% loss, one all but always gets through
@@ -36,11 +37,9 @@ class Pacer:
 
 def votes_for(job: Job, plan: Plan, tor: int) -> list[Vote]:
     """One for each switch. ToRs with the same rows pick the same carriers, in turn."""
-    voters = sorted(job.rows)
-    carries = (voters.index(tor) + job.epoch) % max(1, len(voters) // CARRIERS) == 0
+    rank = tor - bisect_left(plan.dead_tors, tor)
+    carries = (rank + job.epoch) % (len(job.rows) // CARRIERS or 1) == 0
     return [
-        Vote(
-            job.epoch, plan.digest, checksum, matchings_of(plan.slots, switch) if carries else None
-        )
-        for switch, checksum in enumerate(plan.checksums)
+        Vote(job.epoch, plan.digest, checksum, matchings if carries else None)
+        for matchings, checksum in zip(plan.matchings, plan.checksums, strict=True)
     ]

@@ -1,11 +1,11 @@
 """Measures what a cluster costs as it grows. It prints Markdown, and needs an idle Linux."""
 
 import argparse
-import statistics
 import tempfile
 import time
 from pathlib import Path
-from typing import Any
+from statistics import mean, median
+from typing import Any, NamedTuple
 
 import psutil
 from bare_messaging import Exchange, bare_cluster
@@ -22,6 +22,8 @@ from vermilion.simulation.simulator import Process, Simulator
 
 # Every link is busy in every phase, and the schedule has work to do.
 LOAD: dict[str, Any] = {"traffic": "skew-0.5", "load": 0.55}
+WARM_UP_PERIODS = 5  # in which forked agents copy the pages that they write to
+ROUND_S = 3
 PERIODS_MS = (
     10,
     15,
@@ -76,15 +78,46 @@ def cpu_ms_a_period(pids: list[int], period_s: float, periods: int) -> float:
     return (cpu_ns() - before) / 1e6 / ((time.monotonic() - began) / period_s)
 
 
-def measure(tors: int, periods: int, **options: Any) -> tuple[float, float, dict[str, Any]]:
-    """CPU ms a period, the largest agent's proportional set size in MB, and the report."""
+class Cost(NamedTuple):
+    period_ms: float
+    commit_rate: float
+    cpu_ms: float  # a period
+    memory_mb: float  # the largest agent's proportional set size
+
+
+def measure(tors: int, periods: int, **options: Any) -> Cost:
     with tempfile.TemporaryDirectory() as folder:
         with vermilion.launch(tors, run_dir=folder, **LOAD, **options) as cluster:
+            cluster.wait(WARM_UP_PERIODS)
             status = cluster.status()
             pids = list(status.pids.values())
             cpu_ms = cpu_ms_a_period(pids, status.period_ms / 1000, periods)
             largest = max(psutil.Process(pid).memory_full_info().pss for pid in pids)
-        return cpu_ms, largest / 1e6, cluster.report()
+        return Cost(status.period_ms, cluster.report()["commit_rate"], cpu_ms, largest / 1e6)
+
+
+def cost_row(tors: int, pace: str, rounds: int) -> str:
+    """The cluster and its bare twin take turns, because the machine's speed drifts."""
+    up, down = messages(tors, pace)
+    period_s = default_period_ns(Fabric(tors), pace, "optimal") / 1e9
+    periods = max(5, round(ROUND_S / period_s))
+    exchange = Exchange(tors, 4, period_s, round(mean(up)), round(mean(down)))
+    costs, bare_ms = [], []
+    for _ in range(rounds):
+        costs.append(measure(tors, periods, pace=pace))
+        if pace == "phase":
+            with bare_cluster(exchange) as pids:
+                bare_ms.append(cpu_ms_a_period(pids, period_s, periods))
+    bare = "| |"
+    if bare_ms:
+        ratios = [ours.cpu_ms / theirs for ours, theirs in zip(costs, bare_ms, strict=True)]
+        bare = f"| {median(bare_ms):.1f} ms | {median(ratios):.2f}"
+        bare += f" ({min(ratios):.2f} to {max(ratios):.2f})"
+    return (
+        f"| {tors} | {pace} | {period_s * 1000:g} ms | {mean(c.commit_rate for c in costs):.1%} "
+        f"| {len(up) + len(down):,} | {median(c.cpu_ms for c in costs):.1f} ms {bare} "
+        f"| {max(c.memory_mb for c in costs):.1f} MB"
+    )
 
 
 def cost(arguments: argparse.Namespace) -> None:
@@ -93,25 +126,10 @@ def cost(arguments: argparse.Namespace) -> None:
     )
     print("|---|---|---|---|---|---|---|---|---|---|")
     steal = Steal()
-    for tors, pace in [(tors, "phase") for tors in arguments.tors] + [
-        (32, "slot")
-    ] * arguments.slot:
-        up, down = messages(tors, pace)
-        periods = arguments.periods if tors <= 64 and pace == "phase" else arguments.periods // 2
-        cpu_ms, memory_mb, report = measure(tors, periods, pace=pace)
-        bare = "| |"
-        if pace == "phase":
-            period_s = report["period_ms"] / 1000
-            sizes = (round(statistics.mean(up)), round(statistics.mean(down)))
-            with bare_cluster(Exchange(tors, 4, period_s, *sizes)) as pids:
-                bare_ms = cpu_ms_a_period(pids, period_s, max(5, min(periods, int(6 / period_s))))
-            bare = f"| {bare_ms:.1f} ms | {cpu_ms / bare_ms:.2f}"
-        print(
-            f"| {tors} | {pace} | {report['period_ms']:g} ms | {report['commit_rate']:.1%} "
-            f"| {len(up) + len(down):,} | {cpu_ms:.1f} ms {bare} | {memory_mb:.1f} MB "
-            f"| {steal.since_last()} |",
-            flush=True,
-        )
+    cases = [(tors, "phase") for tors in arguments.tors] + [(32, "slot")] * arguments.slot
+    for tors, pace in cases:
+        rounds = arguments.rounds if tors <= 64 and pace == "phase" else min(arguments.rounds, 3)
+        print(f"{cost_row(tors, pace, rounds)} | {steal.since_last()} |", flush=True)
 
 
 def shortest(arguments: argparse.Namespace) -> None:
@@ -121,7 +139,7 @@ def shortest(arguments: argparse.Namespace) -> None:
     steal = Steal()
     for tors in arguments.tors:
         default_ms = default_period_ns(Fabric(tors), "phase", "optimal") // 10**6
-        cpu_ms = measure(tors, 3)[0]
+        cpu_ms = measure(tors, 3).cpu_ms
         found = "none tried | "
         for period_ms in (period for period in PERIODS_MS if period >= 0.8 * cpu_ms):
             for periods in (10, 100):
@@ -142,7 +160,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", choices=["cost", "shortest"])
     parser.add_argument("--tors", type=int, nargs="*", default=[8, 16, 32, 64, 128, 256])
-    parser.add_argument("--periods", type=int, default=100, help="half as many for large clusters")
+    parser.add_argument("--rounds", type=int, default=9, help="at most 3 for the slow cases")
     parser.add_argument("--no-slot", dest="slot", action="store_false", help="skip --pace slot")
     arguments = parser.parse_args()
     {"cost": cost, "shortest": shortest}[arguments.table](arguments)

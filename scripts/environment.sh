@@ -3,6 +3,7 @@
 
 ROOT=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 VENV=$ROOT/.venv
+PACKAGES=(controlplane node_agent switch_agent vermilion)
 
 fail() {
     echo "error: $*" >&2
@@ -24,7 +25,7 @@ find_python() {
 fingerprint() {
     (
         cd "$ROOT" && pwd && cat pyproject.toml setup.py &&
-            find controlplane vermilion \( -path '*kernel*.py' -o -name '*.pxd' \) |
+            find "${PACKAGES[@]}" \( -path '*kernel*.py' -o -name '*.pxd' \) |
             sort | xargs cat /dev/null
     ) | cksum
 }
@@ -42,7 +43,7 @@ install() {
         "$python" -m venv --clear "$VENV" >&2 ||
             fail "$python cannot make a virtual environment; on Debian, install python3-venv."
     fi
-    find "$ROOT/controlplane" "$ROOT/vermilion" -name '*.so' -delete
+    (cd "$ROOT" && find "${PACKAGES[@]}" -name '*.so' -delete)
     "$VENV/bin/python" -m pip install --disable-pip-version-check --editable "$ROOT$extras" \
         >"$VENV/install.log" 2>&1 || {
         tail -n 20 "$VENV/install.log" >&2

@@ -1,5 +1,7 @@
 """A switch's count of the votes, and the newest epoch that they let it run."""
 
+from collections import Counter
+
 from controlplane.events import UpdateSkipped
 from controlplane.fabric import Fabric
 from controlplane.majority import Ballot, Outcome
@@ -40,8 +42,8 @@ class Ballots:
 
     def commit(self, epoch: int) -> Setting | None:
         """The epoch's setting, the first time that it has both a majority and sound matchings."""
-        ballot = self._ballots.get(epoch)
-        if epoch <= self._newest or ballot is None or ballot.outcome is not Outcome.WON:
+        ballot = self._ballots.get(epoch) if epoch > self._newest else None
+        if ballot is None or not ballot.won:
             return None
         assert ballot.leader is not None
         digest, checksum = ballot.leader
@@ -74,7 +76,8 @@ class Ballots:
             Outcome.LOST: "split_votes",
             Outcome.PENDING: "too_few_votes",
         }[ballot.outcome]
-        votes = {digest: count for (digest, _), count in reversed(ballot.counts.most_common(4))}
+        leading = Counter(ballot.counts).most_common(4)
+        votes = {digest: count for (digest, _), count in reversed(leading)}
         return UpdateSkipped(reason, epoch, votes)
 
     def _forget_before(self, epoch: int) -> None:

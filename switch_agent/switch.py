@@ -15,7 +15,7 @@ from controlplane.majority import Ballot
 from controlplane.messages import Down, Message, Repair, Up, Vote
 from controlplane.names import tor_name
 from switch_agent.ballots import Ballots, Choice
-from switch_agent.crossbar import Crossbar
+from switch_agent.kernel.crossbar import Crossbar
 from switch_agent.matchings import Circuits, Setting, rotor, round_robin_only
 
 STRAGGLER_PERIODS = 0.03  # late rows wait this long for company, so overload sends no storm
@@ -45,7 +45,8 @@ class Switch(Agent):
     def receive(self, peer: int, message: Message, now: int) -> None:
         if isinstance(message, Down):
             raise TypeError("a switch is never sent another's downlink")
-        self.listen_ns = max(self.listen_ns, now + self._look_ns)
+        if self.listen_ns < now + self._look_ns:
+            self.listen_ns = now + self._look_ns
         in_step = self._in_step(message.period, now)
         if isinstance(message, Repair):
             if in_step and message.period >= self.period >= self.first_period:
@@ -53,13 +54,12 @@ class Switch(Agent):
                 self.outbox.append((message.peer, relayed))
             return
         tick = message.period * self.clock.ticks + message.step
-        if not in_step or (tick, peer) in self._early:
+        if not in_step or (self._early and (tick, peer) in self._early):
             self.books.lose("out_of_step", sum(message.sizes))
         elif tick > self.tick:
             self._early[tick, peer] = message
         else:
             self._take(tick, peer, message, now)
-            self._set_wake()
 
     def advance(self, now: int) -> None:
         while True:
@@ -79,7 +79,7 @@ class Switch(Agent):
             self._forward(None, now)
 
     def queued_bytes(self) -> int:
-        return self._crossbar.held_bytes() + self._early_bytes()
+        return self._crossbar.held_bytes + self._early_bytes()
 
     def running(self) -> tuple[int | None, str | None]:
         return self._running.epoch, self._running.digest or None
@@ -107,15 +107,16 @@ class Switch(Agent):
             self._take(tick, tor, self._early.pop((tick, tor)), now)
 
     def _take(self, tick: int, tor: int, message: Up, now: int) -> None:
-        self._heard[tor] = max(self._heard[tor], message.period)
+        if message.period > self._heard[tor]:
+            self._heard[tor] = message.period
         if message.vote is not None:
             self._count(tor, message.vote, message.period)
         if (circuits := self._circuits_at.get(tick)) is None:
             self.books.lose("out_of_step", sum(message.sizes))  # sent while this switch slept
             return
         step = self.clock.steps[message.step]
-        if message.sizes:
-            self.books.lose("no_circuit", self._crossbar.steer_data(tor, message, step, circuits))
+        if message.sizes and (unlit := self._crossbar.steer_data(tor, message, step, circuits)):
+            self.books.lose("no_circuit", unlit)
         if message.row is not None and message.period == self.period:
             self._crossbar.steer_row(tor, message.row, step, circuits)
             if self._step_due_ns == NEVER or self._step >= self.clock.boundary_step:
@@ -131,6 +132,7 @@ class Switch(Agent):
             # ToRs that are just returning are not awaited, and their votes may be the majority.
             if not self._awaited and not self._absent:
                 self._step_due_ns = now
+                self._set_wake()
 
     def _count(self, tor: int, vote: Vote, sent_period: int) -> None:
         refusal = "future_vote" if vote.epoch > sent_period else self._ballots.count(tor, vote)
@@ -195,6 +197,7 @@ class Switch(Agent):
 
     def _forward_soon(self, due_ns: int) -> None:
         self._stragglers_due_ns = min(self._stragglers_due_ns, due_ns)
+        self._set_wake()
 
     def _forward(self, announced: Setting | None, now: int) -> None:
         self._stragglers_due_ns = NEVER

@@ -4,7 +4,7 @@ import pytest
 
 from controlplane.fabric import Fabric
 from node_agent.uplinks import Uplink
-from switch_agent.crossbar import Crossbar
+from switch_agent.kernel.crossbar import Crossbar
 from switch_agent.switch import Switch
 from vermilion.simulation.exhaustive import Search
 from vermilion.simulation.local_states import BrokenError

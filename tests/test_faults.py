@@ -36,7 +36,7 @@ def test_a_tor_that_alone_lacks_rows_asks_for_them(simulate):
 
 def test_without_repair_loss_would_stop_updates(simulate, monkeypatch):
     monkeypatch.setattr("node_agent.gather.ASKS", ())
-    monkeypatch.setattr("switch_agent.crossbar.SHARE_PEERS", 0)
+    monkeypatch.setattr("switch_agent.kernel.crossbar.SHARE_PEERS", 0)
     run = simulate(32, [(0, "loss", {"rate": 0.05})], periods=15, **BUSY)
     assert run.sound_report().commit_rate < 0.2
 

@@ -1,7 +1,6 @@
 """Feeds a host from its sockets and the clock, and sends what it says."""
 
 import asyncio
-import selectors
 import signal
 import time
 from functools import partial
@@ -12,6 +11,7 @@ import zmq
 from controlplane.clock import NEVER
 from controlplane.commands import AnyAnswer, AnyCommand, Reply, Request
 from controlplane.host import Host
+from controlplane.live.doorbell import Doorbell
 from controlplane.live.sockets import BATCH, Sockets, readable
 from controlplane.live.worker import Worker
 from controlplane.names import is_tor
@@ -33,12 +33,7 @@ class Driver:
         self._timer_ns = NEVER
         wake = partial(self._loop.call_soon_threadsafe, self._turn)
         self._worker = Worker(host.agent.config, wake) if is_tor(host.name) else None
-        # One descriptor that stands for all the fibres, so that going deaf is one system call.
-        self._selector = selectors.DefaultSelector()
-        for socket in self._fibres.sockets:
-            self._selector.register(socket.fileno(), selectors.EVENT_READ)
-        self._any_fibre = self._selector.fileno()
-        self._listening = False
+        self._doorbell = Doorbell(socket.fileno() for socket in self._fibres.sockets)
 
     def now(self) -> int:
         return time.monotonic_ns() - self._origin_ns
@@ -51,14 +46,16 @@ class Driver:
         )
         for ending in (signal.SIGTERM, signal.SIGINT):
             loop.add_signal_handler(ending, self._quit)
+        # Plain sockets behind add_reader are several times faster than zmq.asyncio.
+        loop.add_reader(self._doorbell.fileno(), self._turn)
         loop.add_reader(self._sockets.commands.fileno(), self._on_command)
         self._on_command()
         try:
             await self._ended
         finally:
             loop.remove_reader(self._sockets.commands.fileno())
-            self._listen(False)
-            self._selector.close()
+            loop.remove_reader(self._doorbell.fileno())
+            self._doorbell.close()
             self._arm(NEVER)
         self._host.sign_off(self.now())
 
@@ -78,7 +75,8 @@ class Driver:
         if self._worker and (result := self._worker.result()):
             job, plan, began_ns, ended_ns = result
             host.computed(job, plan, ended_ns - began_ns, ended_ns - self._origin_ns)
-        messages = fibres.read()  # first, so that a late agent misses nothing that came
+        # First, so that a late agent misses nothing that came.
+        messages = fibres.read() if host.needs_messages(self.now()) else []
         now = self.now()
         if messages:
             host.receive(messages, now)
@@ -92,10 +90,11 @@ class Driver:
         if host.finished:
             self._ended.set_result(None)
             return
-        if host.listening(now) != self._listening:
-            self._listen(not self._listening)
+        listening = host.listening(now)
+        if listening == self._doorbell.muted:
+            self._doorbell.toggle()
         # A send can swallow the edge that would have told of a new message.
-        if len(messages) >= BATCH or (self._listening and frames and fibres.waiting()):
+        if len(messages) >= BATCH or (listening and frames and fibres.waiting()):
             self._loop.call_soon(self._turn)
         self._arm(host.wake_ns(now))
         if worker := self._worker:
@@ -105,23 +104,13 @@ class Driver:
             if host.agent.jobs:
                 worker.submit(host.agent.jobs.pop())
 
-    def _listen(self, listening: bool) -> None:
-        # Plain sockets behind add_reader are several times faster than zmq.asyncio.
-        self._listening = listening
-        if listening:
-            self._loop.add_reader(self._any_fibre, self._turn)
-        else:
-            self._loop.remove_reader(self._any_fibre)
-
     def _arm(self, wake_ns: int) -> None:
         if wake_ns != self._timer_ns:
             if self._timer:
                 self._timer.cancel()
             self._timer_ns = wake_ns
             if wake_ns != NEVER:
-                # Rounded up, since uvloop counts whole milliseconds and an early wake is wasted.
-                wake_ms = -((self._origin_ns + wake_ns) // -1_000_000)
-                self._timer = self._loop.call_at(wake_ms / 1000, self._on_timer)
+                self._timer = self._loop.call_at((self._origin_ns + wake_ns) / 1e9, self._on_timer)
 
     def _on_command(self) -> None:
         router = self._sockets.commands

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from controlplane.fabric import Fabric
-from controlplane.rows import QUANTIZERS, dequantize, quantize
+from controlplane.rows import QUANTIZERS, as_gathered, pack, unpack
 from tests.controlplane.schedulers.support import demand_of
 from vermilion import compute_schedule
 from vermilion.traffic import load_workload
@@ -14,9 +14,9 @@ LOADS = (0.001, 0.003, 0.01, 0.1, 0.55, 1, 4)
 
 
 def round_trip(estimate, quantizer):
-    codes = quantize(np.array(estimate, np.int64), FABRIC, quantizer)
-    assert codes.dtype == np.uint16
-    return dequantize(codes, FABRIC, quantizer)
+    estimate = np.array(estimate, np.int64)
+    assert len(pack(estimate, FABRIC, quantizer)) == 2 * len(estimate)
+    return as_gathered(estimate, FABRIC, quantizer)
 
 
 def at_load(demand, load):
@@ -35,17 +35,18 @@ def test_ours_rounds_up_by_under_a_two_thousandth(estimate):
 
 
 def test_every_code_stands_for_a_different_amount_and_comes_back():
-    codes = np.arange(1 << 16).astype(np.uint16)
-    amounts = dequantize(codes, FABRIC, "round-up")
+    codes = np.arange(1 << 16).astype("<u2").tobytes()
+    (amounts,) = unpack(codes, 1, 1 << 16, FABRIC, "round-up")
     assert amounts[0] == 0 and (np.diff(amounts) > 0).all()
-    assert (quantize(amounts, FABRIC, "round-up") == codes).all()
+    assert pack(amounts, FABRIC, "round-up") == codes
+    assert pack(amounts[:-1] + 1, FABRIC, "round-up") == codes[2:]
 
 
 @pytest.mark.parametrize("quantizer", QUANTIZERS)
 @pytest.mark.parametrize("k", [2, 3, 256])
 def test_overload_saturates_and_never_wraps(quantizer, k):
     estimates = np.array([0, *(2**power - 1 for power in range(1, 64))], np.int64)
-    codes = quantize(estimates, Fabric(32, k=k), quantizer).astype(np.int64)
+    codes = np.frombuffer(pack(estimates, Fabric(32, k=k), quantizer), "<u2").astype(np.int64)
     assert codes[0] == 0 and codes[-1] == 0xFFFF and (np.diff(codes) >= 0).all()
 
 

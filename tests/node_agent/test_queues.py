@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 from controlplane.agent import Books
 from controlplane.config import Config
 from controlplane.fabric import Fabric
-from node_agent.queues import Queues
+from node_agent.kernel.queues import Queues
 
 CELL = 56_250  # 4.5 µs at 100 Gbps
 
@@ -17,14 +17,14 @@ def make(**options):
 def test_reconfiguration_time_carries_nothing():
     queues, books = make()
     queues.set_rate(1, 100 * 10**9)
-    assert queues.send(0, [[1] * 4]) == [0, CELL, CELL, CELL]
+    assert queues.send(0, [[1] * 4]) == [[0, CELL, CELL, CELL]]
     assert books.injected == 4 * 62_500
 
 
 def test_a_flow_waits_for_its_circuit_and_ends_with_its_slot():
     queues, _ = make()
     queues.expect_flows([(1000, 2, CELL + 1)])
-    assert queues.send(0, [[2, 1, 2, -1, 2]]) == [0, 0, CELL, 0, 1]
+    assert queues.send(0, [[2, 1, 2, -1, 2]]) == [[0, 0, CELL, 0, 1]]
     assert [event.fct_us for event in queues.events] == [4 * 5 + 4.5 - 1]
 
 
@@ -32,7 +32,7 @@ def test_flows_share_a_circuit_equally_and_the_short_one_ends_first():
     queues, _ = make()
     queues.start_flow(1, 10 * CELL, 0)
     queues.start_flow(1, CELL, 0)
-    assert queues.send(0, [[1] * 12]) == [CELL] * 11 + [0]
+    assert queues.send(0, [[1] * 12]) == [[CELL] * 11 + [0]]
     assert [(event.flow, event.fct_us) for event in queues.events] == [(2, 9.5), (1, 54.5)]
 
 
@@ -57,7 +57,19 @@ def test_counters_are_reset_as_they_are_read():
     queues.set_rate(3, 8 * 10**9)
     queues.start_flow(1, 77, 0)
     queues.settle(2)
-    assert (queues.take_counters(), queues.take_counters()) == ([0, 77, 0, 10_000], [0] * 4)
+    held = [0, 77, 0, 10_000]
+    assert list(map(list, queues.take_counters())) == [held, held]
+    assert list(map(list, queues.take_counters())) == [[0] * 4, held]
+
+
+def test_counts_stay_exact_past_64_bits():
+    queues, books = make()
+    queues.set_rate(1, 10**18 - 1)
+    queues.settle(10**12)
+    assert queues.send(10**12, [[1]]) == [[CELL]]
+    assert books.injected == (10**18 - 1) * (10**12 + 1) * 5000 // (8 * 10**9) > 2**64
+    assert books.injected == CELL + queues.total_bytes() + books.lost["queue_overflow"]
+    assert queues.take_counters()[0][1] == 2**60
 
 
 dst = st.integers(1, 3)
@@ -81,9 +93,11 @@ def test_bytes_are_conserved_and_queues_stay_in_bounds(script):
         elif action == "wait":
             queues.settle(queues.slot + where)
         else:
-            sizes = queues.send(queues.slot, [where])
+            (sizes,) = queues.send(queues.slot, [where])
             assert all(0 <= size <= CELL for size in sizes)
             sent += sum(sizes)
-        counted += sum(queues.take_counters())
+        arrived, backlog = queues.take_counters()
+        counted += sum(arrived)
+        assert (list(backlog), sum(backlog)) == (queues.queued_bytes(), queues.total_bytes())
         assert all(0 <= size <= 400_000 for size in queues.queued_bytes())
         assert counted == books.injected == sent + sum(queues.queued_bytes()) + books.lost.total()

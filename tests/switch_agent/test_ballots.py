@@ -8,7 +8,7 @@ from switch_agent.ballots import Ballots
 from switch_agent.matchings import unpack
 
 FABRIC = Fabric(4, 2)
-MATCHINGS = matchings_of(plain_rotor(FABRIC), 0)
+MATCHINGS = matchings_of(plain_rotor(FABRIC))[0]
 
 
 def cast(ballots, voters, epoch, digest="a", carry=True):

@@ -11,8 +11,6 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import NoReturn
 
-import uvloop
-
 from controlplane.commands import Stop
 from controlplane.host import Host
 from controlplane.live.driver import Driver
@@ -30,7 +28,7 @@ def run_child(name: str, plan: RunPlan, run: Run, lifeline: Connection, first: b
     status = 1
     try:
         _leave_parent(name, lifeline.fileno())
-        uvloop.run(_serve(name, plan, run, lifeline, first))
+        asyncio.run(_serve(name, plan, run, lifeline, first))
         status = 0
     except BaseException as error:
         tell(lifeline, Failed(str(error) or type(error).__name__))

@@ -9,7 +9,6 @@ import time
 from pathlib import Path
 
 import msgspec
-import uvloop
 import zmq
 
 from controlplane import schedulers
@@ -64,7 +63,7 @@ def run_agent(
     compute({0: bytes(row_length(fabric.tors, fabric.switches))}, config)  # lazy set-up, done now
     gc.freeze()
     sys.setswitchinterval(0.001)  # an interpreted kernel holds the GIL
-    uvloop.run(_Life(name, plan, site, network).live(run_dir, wait_ns))
+    asyncio.run(_Life(name, plan, site, network).live(run_dir, wait_ns))
 
 
 class _Life:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from controlplane.errors import InputError, unknown
 from controlplane.fabric import MAX_TORS, Fabric
-from controlplane.rows import QUANTIZERS, dequantize, quantize
+from controlplane.rows import QUANTIZERS, as_gathered
 from controlplane.schedulers import COMPILED, SLOW_PATH_NOTICE, build_slots
 from vermilion.scheduling import kernel
 from vermilion.scheduling.schedule import Schedule
@@ -52,7 +52,7 @@ def compute_schedule(
         if quantizer not in QUANTIZERS:
             raise unknown("quantizer", quantizer, QUANTIZERS)
         estimate = np.ceil(np.minimum(matrix, _SATURATED_BYTES)).astype(np.int64)
-        gathered = dequantize(quantize(estimate, fabric, quantizer), fabric, quantizer)
+        gathered = as_gathered(estimate, fabric, quantizer)
     schedule = Schedule(build_slots(gathered, fabric, algorithm), matrix, fabric, algorithm)
     schedule._whole_demand = whole
     return schedule

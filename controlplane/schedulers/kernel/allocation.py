@@ -9,10 +9,10 @@ that each line has left, and every function here takes what it grants out of it.
 import cython
 
 if not cython.compiled:
-    from controlplane.schedulers.kernel.native import *
+    from controlplane.native import *
 else:
     from cython import cfunc, exceptval, nogil  # type: ignore[no-redef]
-    from cython.cimports.controlplane.schedulers.kernel.native import *
+    from cython.cimports.controlplane.native import *
 
 
 def allocate(weights: object, extra: object, room: object, n: i64, cells: i64) -> None:

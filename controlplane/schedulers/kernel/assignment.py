@@ -5,10 +5,10 @@
 import cython
 
 if not cython.compiled:
-    from controlplane.schedulers.kernel.native import *
+    from controlplane.native import *
 else:
     from cython import cfunc, exceptval, nogil  # type: ignore[no-redef]
-    from cython.cimports.controlplane.schedulers.kernel.native import *
+    from cython.cimports.controlplane.native import *
 
 
 def heaviest_matching(weights: object, prices: object, match: object, n: i64) -> None:

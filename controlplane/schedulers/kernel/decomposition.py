@@ -13,10 +13,10 @@ Sets of rows or columns are bit sets of `words` words:
 import cython
 
 if not cython.compiled:
-    from controlplane.schedulers.kernel.native import *
+    from controlplane.native import *
 else:
     from cython import cfunc, exceptval, nogil  # type: ignore[no-redef]
-    from cython.cimports.controlplane.schedulers.kernel.native import *
+    from cython.cimports.controlplane.native import *
 
 
 def decompose(counts: object, order: object, matchings: object, n: i64, loops_idle: bool) -> None:

@@ -39,7 +39,7 @@ def test_a_trials_command_replays_it(cli):
 
 def test_a_failing_seed_prints_the_command_that_replays_it(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("switch_agent.crossbar.Crossbar.steer_data", lambda *_: 0)
+    monkeypatch.setattr("switch_agent.kernel.crossbar.Crossbar.steer_data", lambda *_: 0)
     result = CliRunner().invoke(build_app(), ["simulate", "4", "--chaos", "--seed", "2", "--json"])
     command = result.stderr.partition("Replay it with: ")[2].splitlines()[0]
     again = CliRunner().invoke(build_app(), [*shlex.split(command)[1:], "--json"])

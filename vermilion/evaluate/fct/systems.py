@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
-from controlplane.rows import dequantize, quantize
+from controlplane.rows import as_gathered
 from controlplane.schedulers import build_slots
-from node_agent.estimator import Estimator
+from node_agent.kernel.estimator import Estimator
 from vermilion.evaluate.fct.kernel.expander import Opera
 from vermilion.evaluate.fct.kernel.network import Network
 from vermilion.evaluate.fct.kernel.relaying import RotorLB, Valiant
@@ -66,14 +66,15 @@ def _by_pair(counters: NDArray[np.int64], tors: int) -> NDArray[np.int64]:
 def _closed_loop(network: Network, setup: Setup, algorithm: str) -> Controller:
     """The agents' loop. What is counted as period p starts runs from p+1's round-robin phase on."""
     fabric = setup.fabric
-    estimator = Estimator(fabric, setup.ewma_weight, with_backlog=setup.estimator == "backlog")
     counted = np.zeros((fabric.tors, fabric.tors), dtype=np.int64)
+    with_backlog = setup.estimator == "backlog"
+    estimator = Estimator(fabric, setup.ewma_weight, counted.shape, with_backlog=with_backlog)
     active = pending = build_slots(counted, fabric, "rotor")
     while True:
         arrived = _by_pair(network.arrived, fabric.tors)
         estimate = estimator.update(arrived - counted, _by_pair(network.voqs.backlog, fabric.tors))
         counted = arrived
-        rows = dequantize(quantize(estimate, fabric, "round-up"), fabric, "round-up")
+        rows = as_gathered(estimate, fabric, "round-up")
         yield active, fabric.round_robin_slots
         active, pending = pending, build_slots(rows, fabric, algorithm)
         yield active, fabric.slots - fabric.round_robin_slots

@@ -1,5 +1,6 @@
 # What the names in native.py mean when compiled.
 
+cimport cython
 from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
 from libc.math cimport ldexp
 from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint32_t, uint64_t
@@ -17,6 +18,7 @@ cdef extern from *:
     #define VECTORIZED __attribute__((CLONES flatten)) void
     """
     ctypedef void Vectorized "VECTORIZED"
+    ctypedef long long i128 "__int128"
     int lowest_bit "__builtin_ctzll"(uint64_t word) nogil
     int leading_zeros "__builtin_clzll"(uint64_t word) nogil
 
@@ -81,6 +83,15 @@ cdef inline u64 bit(i64 index) noexcept nogil:
 
 cdef inline u64 wide_product(u32 left, u32 right) noexcept nogil:
     return <u64>left * right
+
+@cython.cdivision(True)
+cdef inline i128 bytes_by(i128 rate_bps, i128 time_ns) noexcept nogil:
+    return rate_bps * time_ns // <i128>8000000000LL
+
+cdef inline object boxed(i128 value):
+    if <i64>value == value:
+        return <i64>value
+    return value
 
 cdef inline double power_of_two(i64 exponent) noexcept nogil:
     return ldexp(1, exponent)

@@ -12,6 +12,7 @@ Vectorized: TypeAlias = None  # Void, compiled for several CPUs with all that it
 i16: TypeAlias = int
 i32: TypeAlias = int
 i64: TypeAlias = int
+i128: TypeAlias = int
 u32: TypeAlias = int
 u64: TypeAlias = int
 Bytes: TypeAlias = "memoryview[int]"
@@ -89,6 +90,16 @@ def wide_product(left: u32, right: u32) -> u64:
     if (left | right) >> 32:
         raise OverflowError("compiled, this factor would be cut to 32 bits")
     return left * right
+
+
+def bytes_by(rate_bps: i128, time_ns: i128) -> i128:
+    """What a steady rate brings from time 0. Neither is negative."""
+    return rate_bps * time_ns // 8_000_000_000
+
+
+def boxed(value: i128) -> int:
+    """As a Python integer. Cython's own conversion from 128 bits goes byte by byte."""
+    return value
 
 
 def power_of_two(exponent: int) -> float:

@@ -1,16 +1,28 @@
 """A ToR's virtual output queues, exact to the byte and the slot. Slots count from the origin."""
 
+# ruff: noqa: F403, F405
+
+from array import array
 from collections import deque
-from collections.abc import Iterable, Sequence
-from operator import add, sub
+from collections.abc import Iterable
+from operator import sub
+from typing import Any
+
+import cython
 
 from controlplane.agent import Books
 from controlplane.config import Config
 from controlplane.events import Event, FlowCompleted, FlowDropped
 from node_agent.flows import Flow, FlowShare
 
+if not cython.compiled:
+    from controlplane.native import *
+else:
+    from cython.cimports.controlplane.native import *
+
 MAX_FLOWS = 50_000  # in one queue
-_BIT_NS = 8_000_000_000  # bps times ns, in a byte
+_MOST_COUNTED = 1 << 60  # leaves room in 64 bits to add the backlog
+_ZERO = array("q", [0])
 
 
 class Queues:
@@ -25,7 +37,7 @@ class Queues:
         self.rates_bps = [0] * fabric.tors
         self.events: list[Event] = []
         # A steady stream needs no work as it arrives: by time t it has brought
-        # `_base + rate * t // _BIT_NS` bytes, and what is queued is that less `_gone`.
+        # `_base + bytes_by(rate, t)`, and what is queued is that less `_gone`.
         self._base = [0] * fabric.tors
         self._gone = [0] * fabric.tors  # sent or overflowed
         self._streamed = [0] * fabric.tors  # brought by `slot`, once `_total_up` has run
@@ -40,12 +52,18 @@ class Queues:
             queued[dst] += share.queued_bytes
         return queued
 
+    def total_bytes(self) -> int:
+        total = sum(self._streamed) - sum(self._gone)
+        for share in self._flows.values():
+            total += share.queued_bytes
+        return total
+
     def flow_counts(self) -> list[int]:
         return [len(self._flows.get(dst, ())) for dst in range(self._fabric.tors)]
 
     def set_rate(self, dst: int, rate_bps: int) -> None:
         self.rates_bps[dst] = rate_bps
-        self._base[dst] = self._streamed[dst] - rate_bps * self.slot * self._slot_ns // _BIT_NS
+        self._base[dst] = self._streamed[dst] - boxed(bytes_by(rate_bps, self.slot * self._slot_ns))
 
     def start_flow(self, dst: int, size_bytes: int, start_ns: int) -> tuple[int, bool]:
         """Queue a flow whole or drop it whole. Returns its number, and whether it fitted."""
@@ -76,59 +94,107 @@ class Queues:
             self.slot = slot
             self._total_up()
 
-    def take_counters(self) -> list[int]:
-        """Read and reset in one step, so that no byte is counted twice or missed."""
-        before, self._counted = self._counted, list(map(add, self._streamed, self._flowed))
-        return list(map(sub, self._counted, before))
+    def take_counters(self, periods: i64 = 1) -> tuple[Any, Any]:
+        """Read and reset in one step, so that no byte is counted twice or missed.
 
-    def send(self, first_slot: int, routes: Sequence[Sequence[int]]) -> list[int]:
-        """Serve `routes[uplink][slot]`, where -1 is dark. Returns the bytes by slot, then uplink.
+        Returns two arrays of int64: the mean arrivals of the last `periods`, and the backlog.
+        """
+        streamed: list[int] = self._streamed
+        flowed: list[int] = self._flowed
+        counted: list[int] = self._counted
+        gone: list[int] = self._gone
+        arrivals, backlog = _ZERO * len(gone), _ZERO * len(gone)
+        arrived: Longs = as_longs(arrivals)
+        queued: Longs = as_longs(backlog)
+        most: i128 = _MOST_COUNTED
+        dst: i64
+        for dst in range(len(gone)):
+            brought: i128 = streamed[dst]
+            left: i128 = gone[dst]
+            before: i128 = counted[dst]
+            total: i128 = flowed[dst]
+            total += brought
+            counted[dst] = boxed(total)
+            arrived[dst] = min((total - before) // periods, most)
+            queued[dst] = brought - left
+        for dst, share in self._flows.items():
+            queued[dst] += share.queued_bytes
+        return arrivals, backlog
+
+    def send(self, first_slot: int, routes: list[list[int]]) -> list[list[int]]:
+        """Serve `routes[uplink][slot]`, where -1 is dark. Returns the bytes likewise.
 
         A cell carries what had arrived when its slot began.
         """
-        self.slot = first_slot + len(routes[0])
-        flows, rates, base, gone = self._flows, self.rates_bps, self._base, self._gone
-        if not (flows or self._coming or any(rates)) and self._streamed == gone:
-            return []
-        cell, limit, sizes = self._cell_bytes, self._limit, []
-        now_ns = first_slot * self._slot_ns
-        for destinations in zip(*routes, strict=True):
-            if self._coming:
-                self._start_due_flows(now_ns)
-            for dst in destinations:
+        slots: i64 = len(routes[0])
+        uplinks: i64 = len(routes)
+        self.slot = first_slot + slots
+        sizes: list[list[int]] = [[0] * slots for _ in routes]
+        flows: dict[int, FlowShare] = self._flows
+        rates: list[int] = self.rates_bps
+        base: list[int] = self._base
+        gone: list[int] = self._gone
+        coming = self._coming
+        if not (flows or coming or any(rates)) and self._streamed == gone:
+            return sizes
+        cell: i128 = self._cell_bytes
+        limit: i128 = self._limit
+        slot_ns: i128 = self._slot_ns
+        now_ns: i128 = first_slot * self._slot_ns
+        slot: i64
+        uplink: i64
+        for slot in range(slots):
+            if coming:
+                self._start_due_flows(boxed(now_ns))
+            for uplink in range(uplinks):
+                dst: i64 = routes[uplink][slot]
                 if dst < 0:
-                    size = 0
-                elif dst in flows:
-                    size = self._serve_flows(dst, now_ns)
-                else:
-                    size = base[dst] + rates[dst] * now_ns // _BIT_NS - gone[dst]
-                    if size > limit:
-                        size = self._stream_at(dst, now_ns)
-                    if size > cell:
-                        size = cell
-                    gone[dst] += size
-                sizes.append(size)
-            now_ns += self._slot_ns
+                    continue
+                if flows and dst in flows:
+                    sizes[uplink][slot] = self._serve_flows(dst, boxed(now_ns))
+                    continue
+                start: i128 = base[dst]
+                left: i128 = gone[dst]
+                size: i128 = start + bytes_by(rates[dst], now_ns) - left
+                if size > limit:
+                    size = self._stream_at(dst, boxed(now_ns))
+                    left = gone[dst]
+                if size:
+                    size = min(size, cell)
+                    gone[dst] = boxed(left + size)
+                    sizes[uplink][slot] = boxed(size)
+            now_ns += slot_ns
         self._total_up()
         return sizes
 
     def _total_up(self) -> None:
         """Bring the books and every queue up to the start of `slot`."""
-        now_ns = self.slot * self._slot_ns
-        self._start_due_flows(now_ns - 1)
-        streamed = [
-            base + rate_bps * now_ns // _BIT_NS
-            for base, rate_bps in zip(self._base, self.rates_bps, strict=True)
-        ]
-        self._books.injected += sum(streamed) - sum(self._streamed)
-        self._streamed = streamed
-        if max(self.queued_bytes()) > self._limit:
-            for dst in range(len(streamed)):
-                self._stream_at(dst, now_ns)
+        now_ns: i128 = self.slot * self._slot_ns
+        if self._coming:
+            self._start_due_flows(boxed(now_ns - 1))
+        flows: dict[int, FlowShare] = self._flows
+        rates: list[int] = self.rates_bps
+        base: list[int] = self._base
+        gone: list[int] = self._gone
+        streamed: list[int] = self._streamed
+        limit: i128 = self._limit
+        injected: i128 = 0
+        dst: i64
+        for dst in range(len(rates)):
+            start: i128 = base[dst]
+            before: i128 = streamed[dst]
+            left: i128 = gone[dst]
+            brought: i128 = start + bytes_by(rates[dst], now_ns)
+            if brought != before:
+                injected += brought - before
+                streamed[dst] = boxed(brought)
+            if brought - left > limit or (flows and dst in flows):
+                self._stream_at(dst, boxed(now_ns))
+        self._books.injected += boxed(injected)
 
     def _stream_at(self, dst: int, now_ns: int) -> int:
         """The stream's queued bytes. What has not fitted since it was last served is lost."""
-        queued = self._base[dst] + self.rates_bps[dst] * now_ns // _BIT_NS - self._gone[dst]
+        queued = self._base[dst] + boxed(bytes_by(self.rates_bps[dst], now_ns)) - self._gone[dst]
         room = self._limit - (self._flows[dst].queued_bytes if dst in self._flows else 0)
         if queued > room:
             self._gone[dst] += queued - room

@@ -1,8 +1,17 @@
 """Steers rows and bytes to output ports, where they wait for that port's next message."""
 
+# ruff: noqa: F403, F405
+
+import cython
+
 from controlplane.clock import Step
 from controlplane.messages import Announcement, Down, Rows, Up
 from switch_agent.matchings import Circuits, Setting
+
+if not cython.compiled:
+    from controlplane.native import *
+else:
+    from cython.cimports.controlplane.native import *
 
 SHARE_PEERS = 6  # that one switch passes a ToR's held rows on to
 
@@ -13,14 +22,14 @@ class Crossbar:
         self._marks: list[list[int]] = [[] for _ in range(tors)]
         self._sizes: list[list[int]] = [[] for _ in range(tors)]
         self._rows: list[Rows] = [{} for _ in range(tors)]
-
-    def held_bytes(self) -> int:
-        return sum(map(sum, self._sizes))
+        self.held_bytes = 0
 
     def steer_row(self, source: int, row: bytes, step: Step, circuits: Circuits) -> None:
-        end_slot = min(step.end_slot, self._round_robin_slots)
-        for dst in circuits[source][step.first_slot : end_slot]:
-            self._rows[dst][source] = row
+        rows: list[Rows] = self._rows
+        route: list[int] = circuits[source]
+        slot: i64
+        for slot in range(step.first_slot, min(step.end_slot, self._round_robin_slots)):
+            rows[route[slot]][source] = row
 
     def steer_held(self, source: int, rows: Rows, circuits: Circuits) -> None:
         for dst in circuits[source][: min(SHARE_PEERS, self._round_robin_slots)]:
@@ -31,15 +40,25 @@ class Crossbar:
 
     def steer_data(self, source: int, message: Up, step: Step, circuits: Circuits) -> int:
         """Light goes where the mirrors point, whatever its mark. Returns the bytes left unlit."""
-        marks, sizes, unlit = self._marks, self._sizes, 0
-        route = circuits[source][step.first_slot : step.end_slot]
-        for dst, mark, size in zip(route, message.marks, message.sizes, strict=True):
-            if size:
-                if dst < 0:
-                    unlit += size
-                else:
-                    marks[dst].append(mark)
-                    sizes[dst].append(size)
+        marks: list[list[int]] = self._marks
+        sizes: list[list[int]] = self._sizes
+        marks_in: list[int] = message.marks
+        sizes_in: list[int] = message.sizes
+        route: list[int] = circuits[source]
+        first_slot: i64 = step.first_slot
+        lit: i64 = 0
+        unlit: i64 = 0
+        at: i64
+        for at in range(len(sizes_in)):
+            size: i64 = sizes_in[at]
+            dst: i64 = route[first_slot + at]
+            if dst < 0:
+                unlit += size
+            elif size:
+                lit += size
+                marks[dst].append(marks_in[at])
+                sizes[dst].append(sizes_in[at])
+        self.held_bytes += lit
         return unlit
 
     def empty(
@@ -47,6 +66,7 @@ class Crossbar:
     ) -> list[tuple[int, Down]]:
         """A message for each port that has something, and for every port when announcing."""
         messages = []
+        self.held_bytes = 0
         for tor, (sizes, rows) in enumerate(zip(self._sizes, self._rows, strict=True)):
             if sizes or rows or announced:
                 message = Down(period, self._marks[tor], sizes, rows, absent, now)
