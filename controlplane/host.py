@@ -13,11 +13,12 @@ from controlplane.config import Config
 from controlplane.events import AgentStarted, AgentStopped, FaultInjected
 from controlplane.faults import LINK_ACTIONS, Fault
 from controlplane.journal import Journal
+from controlplane.kernel.ports import Ports
 from controlplane.logfile import Log
 from controlplane.messages import Bye
 from controlplane.names import index_of, is_tor, peer_names
-from controlplane.ports import Frame, Ports
 from controlplane.weather import Weather
+from controlplane.wire import Frame
 
 AgentKind = Callable[[Config, int, int], Agent]
 PATIENCE_NS = 5_000_000_000  # for a connected peer's last word, plus a period

@@ -5,8 +5,8 @@ from collections import deque
 from controlplane.agent import Agent
 from controlplane.commands import Status
 from controlplane.events import Ledger, MessagesDropped, ScheduleActivated, ScheduleComputed
+from controlplane.kernel.ports import Ports
 from controlplane.logfile import Log
-from controlplane.ports import Ports
 
 RECENT = 64
 DROP_LOG_PERIODS = 10

@@ -13,7 +13,7 @@ from machine import Steal
 
 import vermilion
 from controlplane.fabric import Fabric
-from controlplane.ports import Frame
+from controlplane.wire import Frame
 from vermilion.cluster.capacity import default_period_ns
 from vermilion.runs import claim_folder
 from vermilion.settings import load_settings

@@ -1,1 +1,1 @@
-"""Loops over the entries of rows and messages: Python that Cython compiles, and that also runs."""
+"""The work done for every message and row: Python that Cython compiles, and that also runs."""

@@ -10,11 +10,13 @@ from hypothesis import strategies as st
 
 from controlplane.config import Config
 from controlplane.fabric import Fabric
+from controlplane.kernel.decoder import Decoder
 from controlplane.messages import Announcement, Down, Repair, Up, Vote, checksum_of, row_length
-from controlplane.wire import BadMessageError, Decoder, Envelope, encode, size_limit
+from controlplane.wire import BadMessageError, Envelope, encode, size_limit
 
 CONFIG = Config(fabric=Fabric(5, 2))
 ROW = bytes(row_length(5, 2))
+FAR = Announcement(1, "d", [2**63] * 8)
 
 
 def packet(body, period=4, sequence=999, run_id=0, sender=1):
@@ -70,6 +72,13 @@ def test_anything_else_is_refused_with_a_reason(data, at_tor):
         ("tor-0", packet(Up(4, 0, [], [])), "malformed"),
         ("tor-0", packet(Down(4, [], [], {9: ROW}, [], 0)), "malformed"),
         ("tor-0", packet(Down(4, [], [], {}, [], 0, Announcement(1, "d", [9] * 8))), "malformed"),
+        (
+            "tor-0",
+            packet(Down(4, [], [], {}, [], 0, Announcement(1, "", [2**63] * 8))),
+            "malformed",
+        ),
+        ("tor-0", packet(Down(4, [0], [2**53], {}, [], 0)), "malformed"),
+        ("tor-0", packet(Down(4, [], [], {}, [5], 0)), "malformed"),
     ],
 )
 def test_a_bad_message_is_counted_and_changes_nothing(simulate, agent, data, reason):

@@ -16,7 +16,7 @@ from controlplane.faults import Fault
 from controlplane.host import AgentKind, Host
 from controlplane.logfile import Log
 from controlplane.names import agent_names, index_of, peer_names
-from controlplane.ports import Frame
+from controlplane.wire import Frame
 from vermilion.plan import RunPlan, kind_of
 from vermilion.runs import SUPERVISOR, Run, RunInfo
 

@@ -1,3 +1,4 @@
+# cython: annotation_typing=False
 """One agent's end of a fibre: numbers what it sends, and takes each message at most once."""
 
 from controlplane.messages import Bye, Message
@@ -38,13 +39,15 @@ class Link:
             raise BadMessageError("far_future")
         if period <= self._newest - MEMORY_PERIODS:
             raise BadMessageError("stale")
-        seen = self._seen.get(period, 0)
+        seen = self._seen.get(envelope.period, 0)
         bit = 1 << envelope.sequence
         if seen & bit:
             raise BadMessageError("replayed")
-        self._seen[period] = seen | bit
+        self._seen[envelope.period] = seen | bit
         if period >= self._newest:
             self._newest, self._peer_life = period, envelope.life
             if len(self._seen) > 2 * MEMORY_PERIODS:
-                oldest = period - MEMORY_PERIODS
-                self._seen = {key: bits for key, bits in self._seen.items() if key > oldest}
+                self._forget(period - MEMORY_PERIODS)
+
+    def _forget(self, oldest: int) -> None:
+        self._seen = {key: bits for key, bits in self._seen.items() if key > oldest}

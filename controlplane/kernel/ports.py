@@ -1,24 +1,24 @@
+# cython: annotation_typing=False
 """All of one agent's fibres: framing, injected faults, and a count of the bytes on each."""
 
 import heapq
 
-import msgspec
-
 from controlplane.agent import Books
 from controlplane.clock import NEVER
 from controlplane.config import Config
-from controlplane.link import Link
+from controlplane.kernel.decoder import Decoder
+from controlplane.kernel.link import Link
 from controlplane.messages import Bye, Message, Repair
 from controlplane.names import index_of, is_tor, peer_names
 from controlplane.weather import Weather
-from controlplane.wire import BadMessageError, Decoder, encode
+from controlplane.wire import BadMessageError, Frame, encode
 
 
-class Frame(msgspec.Struct, gc=False):
-    peer: int
-    data: bytes
-    size_bytes: int  # of the traffic that it carries
-    copies: int = 1
+def _total(sizes: list[int]) -> int:
+    total = 0
+    for size in sizes:
+        total += size
+    return total
 
 
 class Ports:
@@ -41,14 +41,15 @@ class Ports:
             if not 0 <= peer < len(self._links):
                 raise BadMessageError("wrong_sender")
             envelope = self._decoder.decode(data, peer)
-            self._links[peer].admit(envelope, period)
+            link = self._links[peer]
+            link.admit(envelope, period)
         except BadMessageError as error:
             self._books.dropped[error.args[0]] += 1
             return None
         body = envelope.body
         if not isinstance(body, (Repair, Bye)) and body.sizes:
             if envelope.to_life == self._life:
-                self.received[peer] += sum(body.sizes)
+                self.received[peer] += _total(body.sizes)
             else:
                 # An earlier life may have counted these bytes. If not, they died with it.
                 body.marks, body.sizes = [], []
@@ -64,7 +65,7 @@ class Ports:
         frames, carried = [], False
         impaired = self._weather.links
         for peer, message in messages:
-            size_bytes = 0 if isinstance(message, Repair) else sum(message.sizes)
+            size_bytes = 0 if isinstance(message, Repair) else _total(message.sizes)
             carried = carried or size_bytes > 0
             copies, delay_ns = 1, 0
             if peer in impaired:
@@ -75,7 +76,8 @@ class Ports:
                 message = self._weather.thin(message, impaired[peer])
                 copies, delay_ns = fate.copies, fate.delay_ns
             self.sent[peer] += size_bytes
-            frame = Frame(peer, encode(self._links[peer].wrap(message, period)), size_bytes, copies)
+            link = self._links[peer]
+            frame = Frame(peer, encode(link.wrap(message, period)), size_bytes, copies)
             if delay_ns:
                 self._delayed_count += 1
                 heapq.heappush(self._delayed, (now + delay_ns, self._delayed_count, frame))
@@ -83,12 +85,12 @@ class Ports:
                 frames.append(frame)
         return frames, carried
 
-    def farewells(self, period: int, *, final: bool) -> list[Frame]:
+    def farewells(self, period: int, final: bool) -> list[Frame]:
         """These belong to the emulator and not the fabric, so no fault touches them."""
-        return [
-            Frame(peer, encode(link.wrap(Bye(final), period)), 0)
-            for peer, link in enumerate(self._links)
-        ]
+        frames = []
+        for peer, link in enumerate(self._links):
+            frames.append(Frame(peer, encode(link.wrap(Bye(final), period)), 0))
+        return frames
 
     def next_release_ns(self) -> int:
         return self._delayed[0][0] if self._delayed else NEVER

@@ -1,0 +1,86 @@
+# cython: annotation_typing=False
+"""Checks messages from a fibre. Whatever passes is safe to hand to a state machine."""
+
+import msgspec
+
+from controlplane.clock import SlotClock
+from controlplane.config import Config
+from controlplane.messages import Down, Repair, Rows, Up, row_length
+from controlplane.wire import BadMessageError, Envelope, decode, size_limit
+
+
+def _within(values: list[int], least: int, most: int) -> bool:
+    for value in values:  # noqa: SIM110, since a generator would compile to slow code
+        if not least <= value <= most:
+            return False
+    return True
+
+
+class Decoder:
+    def __init__(self, config: Config, *, at_tor: bool) -> None:
+        fabric = config.fabric
+        self._tors = fabric.tors
+        self._run_id = config.run_id
+        self._at_tor = at_tor
+        self._limit = size_limit(config)
+        self._row_length = row_length(fabric.tors, fabric.switches)
+        self._cell_bytes = fabric.cell_bytes
+        self._slots = fabric.slots
+        self._widths = [step.end_slot - step.first_slot for step in SlotClock(config).steps]
+
+    def decode(self, data: bytes, sender: int) -> Envelope:
+        """`sender` is who the transport says sent it."""
+        if len(data) > self._limit:
+            raise BadMessageError("oversized")
+        try:
+            envelope = decode(data)
+        except (ValueError, RecursionError, msgspec.DecodeError):
+            raise BadMessageError("malformed") from None
+        if envelope.run_id != self._run_id:
+            raise BadMessageError("other_run")
+        if envelope.sender != sender:
+            raise BadMessageError("wrong_sender")
+        if not self._well_formed(envelope.body):
+            raise BadMessageError("malformed")
+        return envelope
+
+    def _well_formed(self, body: object) -> bool:
+        if isinstance(body, Down):
+            told = body.announcement
+            return (
+                self._at_tor
+                and self._cells(body.marks, body.sizes)
+                and self._rows(body.rows)
+                and self._named(body.absent)
+                and (told is None or self._circuits(told.circuits))
+            )
+        if isinstance(body, Up):
+            return (
+                not self._at_tor
+                and self._cells(body.marks, body.sizes)
+                and body.step < len(self._widths)
+                and len(body.sizes) in (0, self._widths[body.step])
+                and (body.row is None or len(body.row) == self._row_length)
+                and (body.held is None or self._rows(body.held))
+            )
+        if isinstance(body, Repair):
+            return body.peer < self._tors and self._named(body.lacks) and self._rows(body.rows)
+        return True
+
+    def _cells(self, marks: list[int], sizes: list[int]) -> bool:
+        return len(sizes) == len(marks) and _within(sizes, 0, self._cell_bytes)
+
+    def _circuits(self, circuits: list[int]) -> bool:
+        try:
+            return len(circuits) == self._slots and _within(circuits, -1, self._tors - 1)
+        except OverflowError:  # compiled, an entry may not fit 64 bits
+            return False
+
+    def _named(self, tors: list[int]) -> bool:
+        return len(tors) <= self._tors and _within(tors, 0, self._tors - 1)
+
+    def _rows(self, rows: Rows) -> bool:
+        for tor, row in rows.items():
+            if tor >= self._tors or len(row) != self._row_length:
+                return False
+        return True

@@ -1,0 +1,24 @@
+cimport cython
+from libc.stdint cimport int64_t
+
+from controlplane.kernel.decoder cimport Decoder
+from controlplane.kernel.link cimport Link
+
+
+@cython.locals(total=int64_t, size=int64_t)
+cdef int64_t _total(list sizes) except -1
+
+
+@cython.final
+cdef class Ports:
+    cdef object _life, _books, _weather, _delayed_count
+    cdef Decoder _decoder
+    cdef list _links, _delayed
+    cdef readonly list sent, received
+
+    @cython.locals(link=Link)
+    cpdef receive(self, int64_t peer, bytes data, int64_t period)
+    @cython.locals(link=Link, peer=int64_t, size_bytes=int64_t, impaired=dict, carried=bint)
+    cpdef send(self, list messages, int64_t period, now)
+    @cython.locals(link=Link)
+    cpdef farewells(self, period, final)
