@@ -1,8 +1,9 @@
 """Feeds a host from its sockets and the clock, and sends what it says."""
 
 import asyncio
-import signal
+import select
 import time
+from collections.abc import Callable
 from functools import partial
 
 import msgspec
@@ -11,52 +12,58 @@ import zmq
 from controlplane.clock import NEVER
 from controlplane.commands import AnyAnswer, AnyCommand, Reply, Request
 from controlplane.host import Host
-from controlplane.live.doorbell import Doorbell
+from controlplane.live.loop import LendingLoop
 from controlplane.live.sockets import BATCH, Sockets, readable
 from controlplane.live.worker import Worker
 from controlplane.names import is_tor
 
 QUIT_PATIENCE_NS = 500_000_000
+_LONGEST_WAIT_MS = 3_600_000  # poll takes 32 bits
 
 _decode_request = msgspec.msgpack.Decoder(Request).decode
 
 
+def _poller(descriptors: list[int]) -> Callable[[int], list[tuple[int, int]]]:
+    poller = select.poll()
+    for descriptor in descriptors:
+        poller.register(descriptor, select.POLLIN)
+    return poller.poll
+
+
 class Driver:
     def __init__(self, host: Host, sockets: Sockets, origin_monotonic_ns: int) -> None:
+        loop = asyncio.get_running_loop()
+        assert isinstance(loop, LendingLoop)
+        self._loop = loop
         self._host = host
         self._sockets = sockets
         self._fibres = sockets.fibres
         self._origin_ns = origin_monotonic_ns
-        self._loop = asyncio.get_running_loop()
-        self._ended: asyncio.Future[None] = self._loop.create_future()
-        self._timer: asyncio.TimerHandle | None = None
-        self._timer_ns = NEVER
-        wake = partial(self._loop.call_soon_threadsafe, self._turn)
+        self._ended: asyncio.Future[None] = loop.create_future()
+        wake = partial(loop.call_soon_threadsafe, self._turn)
         self._worker = Worker(host.agent.config, wake) if is_tor(host.name) else None
-        self._doorbell = Doorbell(socket.fileno() for socket in self._fibres.sockets)
+        # What to wait on, and until when. Plain sockets are several times faster than zmq.asyncio.
+        self._deaf = self._poll = _poller([loop.fileno()])
+        self._listening = _poller([loop.fileno(), *(s.fileno() for s in self._fibres.sockets)])
+        self._wake_ns = NEVER
 
     def now(self) -> int:
         return time.monotonic_ns() - self._origin_ns
 
     async def run(self) -> None:
-        """Until the run ends. SIGTERM and SIGINT end this agent's part in it."""
+        """Until the run ends."""
         loop = self._loop
         loop.set_exception_handler(
             lambda _, context: self._fail(context.get("exception") or OSError(context["message"]))
         )
-        for ending in (signal.SIGTERM, signal.SIGINT):
-            loop.add_signal_handler(ending, self._quit)
-        # Plain sockets behind add_reader are several times faster than zmq.asyncio.
-        loop.add_reader(self._doorbell.fileno(), self._turn)
         loop.add_reader(self._sockets.commands.fileno(), self._on_command)
         self._on_command()
+        loop.lend(self._take_turns)
         try:
             await self._ended
         finally:
+            loop.lend(None)
             loop.remove_reader(self._sockets.commands.fileno())
-            loop.remove_reader(self._doorbell.fileno())
-            self._doorbell.close()
-            self._arm(NEVER)
         self._host.sign_off(self.now())
 
     def command(self, command: AnyCommand) -> AnyAnswer:
@@ -64,23 +71,41 @@ class Driver:
         self._turn()
         return answer
 
-    def _on_timer(self) -> None:
-        self._timer, self._timer_ns = None, NEVER
+    def quit(self) -> None:
+        """End this agent's part in the run."""
+        self._host.quit(self.now(), QUIT_PATIENCE_NS)
         self._turn()
+
+    def _take_turns(self, timeout_s: float | None) -> None:
+        """Until the event loop has something to do."""
+        now, loop_ready = self.now(), (self._loop.fileno(), select.POLLIN)
+        until_ns = NEVER if timeout_s is None else now + int(timeout_s * 1e9)
+        try:
+            while not self._ended.done():
+                wait_ns = (self._wake_ns if self._wake_ns < until_ns else until_ns) - now
+                wait_ms = 0 if wait_ns <= 0 else (wait_ns + 999_999) // 1_000_000
+                ready = self._poll(wait_ms if wait_ms < _LONGEST_WAIT_MS else _LONGEST_WAIT_MS)
+                for_loop = loop_ready in ready
+                if len(ready) > for_loop or self.now() >= self._wake_ns:
+                    self._turn()
+                now = self.now()
+                if for_loop or now >= until_ns:
+                    return
+        except Exception as error:
+            self._fail(error)
 
     def _turn(self) -> None:
         if self._ended.done():
             return
-        host, fibres = self._host, self._fibres
-        if self._worker and (result := self._worker.result()):
+        host, fibres, worker = self._host, self._fibres, self._worker
+        if worker and (result := worker.result()):
             job, plan, began_ns, ended_ns = result
             host.computed(job, plan, ended_ns - began_ns, ended_ns - self._origin_ns)
         # First, so that a late agent misses nothing that came.
         messages = fibres.read() if host.needs_messages(self.now()) else []
-        now = self.now()
         if messages:
-            host.receive(messages, now)
-            now = self.now()
+            host.receive(messages, self.now())
+        now = self.now()
         frames = host.advance(now)
         for frame in frames:
             if not fibres.send(frame.peer, frame.data):
@@ -91,26 +116,16 @@ class Driver:
             self._ended.set_result(None)
             return
         listening = host.listening(now)
-        if listening == self._doorbell.muted:
-            self._doorbell.toggle()
+        self._poll = self._listening if listening else self._deaf
         # A send can swallow the edge that would have told of a new message.
-        if len(messages) >= BATCH or (listening and frames and fibres.waiting()):
-            self._loop.call_soon(self._turn)
-        self._arm(host.wake_ns(now))
-        if worker := self._worker:
+        unread = len(messages) >= BATCH or (listening and frames and fibres.waiting())
+        self._wake_ns = now if unread else host.wake_ns(now)
+        if worker:
             worker.urgent = host.awaits_result()
             if worker.has_result():  # it came during this turn
-                self._loop.call_soon(self._turn)
+                self._wake_ns = now
             if host.agent.jobs:
                 worker.submit(host.agent.jobs.pop())
-
-    def _arm(self, wake_ns: int) -> None:
-        if wake_ns != self._timer_ns:
-            if self._timer:
-                self._timer.cancel()
-            self._timer_ns = wake_ns
-            if wake_ns != NEVER:
-                self._timer = self._loop.call_at((self._origin_ns + wake_ns) / 1e9, self._on_timer)
 
     def _on_command(self) -> None:
         router = self._sockets.commands
@@ -127,10 +142,6 @@ class Driver:
             self._loop.call_soon(self._on_command)  # one a turn, so that slots come first
         else:
             self._turn()
-
-    def _quit(self) -> None:
-        self._host.quit(self.now(), QUIT_PATIENCE_NS)
-        self._turn()
 
     def _fail(self, error: BaseException) -> None:
         if not self._ended.done():

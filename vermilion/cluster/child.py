@@ -14,6 +14,7 @@ from typing import NoReturn
 from controlplane.commands import Stop
 from controlplane.host import Host
 from controlplane.live.driver import Driver
+from controlplane.live.loop import run_loop
 from controlplane.live.network import LocalNetwork
 from controlplane.live.sockets import Sockets
 from vermilion.cluster.protocol import Failed, Order, Origin, Ready, hear, tell
@@ -28,7 +29,7 @@ def run_child(name: str, plan: RunPlan, run: Run, lifeline: Connection, first: b
     status = 1
     try:
         _leave_parent(name, lifeline.fileno())
-        asyncio.run(_serve(name, plan, run, lifeline, first))
+        run_loop(_serve(name, plan, run, lifeline, first))
         status = 0
     except BaseException as error:
         tell(lifeline, Failed(str(error) or type(error).__name__))
@@ -90,5 +91,7 @@ async def _serve(name: str, plan: RunPlan, run: Run, lifeline: Connection, first
             driver.command(Stop(driver.now() // config.wall_period_ns + 1))
 
     asyncio.get_running_loop().add_reader(lifeline.fileno(), on_lifeline)
+    for ending in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(ending, driver.quit)
     await driver.run()
     sockets.close()

@@ -16,6 +16,7 @@ from controlplane.computation import compute
 from controlplane.errors import InputError, VermilionError
 from controlplane.faults import PROCESS_ACTIONS
 from controlplane.live.driver import Driver
+from controlplane.live.loop import run_loop
 from controlplane.live.meeting import Meeting
 from controlplane.live.network import Socket
 from controlplane.live.sockets import Sockets, readable
@@ -63,7 +64,7 @@ def run_agent(
     compute({0: bytes(row_length(fabric.tors, fabric.switches))}, config)  # lazy set-up, done now
     gc.freeze()
     sys.setswitchinterval(0.001)  # an interpreted kernel holds the GIL
-    asyncio.run(_Life(name, plan, site, network).live(run_dir, wait_ns))
+    run_loop(_Life(name, plan, site, network).live(run_dir, wait_ns))
 
 
 class _Life:
@@ -173,6 +174,8 @@ class _Life:
         for switch, monitor in self._monitors.items():
             loop.add_reader(monitor.fileno(), self._on_hang_up, member, switch)
             self._on_hang_up(member, switch)
+        for ending in (signal.SIGTERM, signal.SIGINT):
+            loop.add_signal_handler(ending, driver.quit)
         watch = loop.create_task(self._watch(member, driver, meeting))
         try:
             await driver.run()
