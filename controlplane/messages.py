@@ -1,5 +1,7 @@
 """What crosses a fibre between a ToR and a switch."""
 
+from array import array
+from collections.abc import Iterable
 from typing import Annotated
 
 import msgspec
@@ -8,6 +10,9 @@ from xxhash import xxh3_128_digest
 Natural = Annotated[int, msgspec.Meta(ge=0, le=1 << 53)]
 Digest = Annotated[str, msgspec.Meta(max_length=64)]
 Rows = dict[Natural, bytes]  # by the ToR that made each
+# These two are packed, in the machine's byte order, so that a message decodes to few objects.
+Route = bytes  # an int16 for each slot: where an uplink leads, or -1
+Cells = bytes  # an int64 for each cell: its bytes << 16 | the destination that its sender intends
 
 
 class Vote(msgspec.Struct, array_like=True, gc=False):
@@ -22,16 +27,15 @@ class Announcement(msgspec.Struct, array_like=True, gc=False):
 
     epoch: Natural | None  # None is the plain rotor
     digest: Digest
-    circuits: list[int]  # where the receiving ToR's uplink leads in each slot
+    circuits: Route  # of the receiving ToR
 
 
 class Up(msgspec.Struct, array_like=True, gc=False, tag=0):
-    """A ToR's light on one uplink for one step. `marks` and `sizes` are by slot, or both empty."""
+    """A ToR's light on one uplink for one step."""
 
     period: Natural
     step: Natural
-    marks: list[int]  # the destination that the ToR intends
-    sizes: list[Natural]
+    cells: Cells  # by slot, or empty
     row: bytes | None = None
     vote: Vote | None = None
     held: Rows | None = None  # after an AllGather that missed some rows, all that it did get
@@ -41,8 +45,7 @@ class Down(msgspec.Struct, array_like=True, gc=False, tag=1):
     """The light that a switch steered to one ToR."""
 
     period: Natural
-    marks: list[int]
-    sizes: list[Natural]
+    cells: Cells
     rows: Rows
     absent: list[Natural]  # ToRs that the switch no longer hears
     sent_ns: int  # a ToR reads its rows only when it needs them, yet logs when they came
@@ -66,6 +69,14 @@ class Bye(msgspec.Struct, array_like=True, gc=False, tag=3):
 
 
 Message = Up | Down | Repair
+
+
+def pack_route(destinations: Iterable[int]) -> Route:
+    return array("h", destinations).tobytes()
+
+
+def destinations_in(route: Route) -> list[int]:
+    return array("h", route).tolist()
 
 
 def checksum_of(matchings: bytes) -> bytes:

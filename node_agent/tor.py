@@ -9,6 +9,7 @@ from controlplane.commands import AnyAnswer, AnyCommand, EpochView, GetView, Vie
 from controlplane.computation import Job, Plan, demand_of, pack_row
 from controlplane.config import Config
 from controlplane.events import ComputationSkipped, PeersChanged, RowSent, ScheduleComputed
+from controlplane.kernel.light import bytes_in
 from controlplane.majority import could_win
 from controlplane.messages import Down, Message, Rows, Up, Vote
 from controlplane.names import switch_name
@@ -57,7 +58,7 @@ class Tor(Agent):
     def receive(self, peer: int, message: Message, now: int) -> None:
         if isinstance(message, Up):
             raise TypeError("a ToR is never sent another's uplink")
-        if isinstance(message, Down) and message.sizes:
+        if isinstance(message, Down) and message.cells:
             self._check_marks(message)
         if not self._in_step(message.period, now):
             return
@@ -99,7 +100,7 @@ class Tor(Agent):
         if self.period > job.epoch and step < self.clock.boundary_step and now < self._next_step_ns:
             # Too late for the row's message, but perhaps not for the announcement.
             votes, self._votes = self._votes, []
-            self.outbox += enumerate(Up(self.period, step, [], [], None, vote) for vote in votes)
+            self.outbox += enumerate(Up(self.period, step, b"", None, vote) for vote in votes)
         period_start_ns = job.epoch * self.clock.period_ns
         self._log(
             ScheduleComputed(
@@ -144,15 +145,14 @@ class Tor(Agent):
             route, untold = uplink.route(self.period, step)
             routes.append(route)
             self.books.dark_steps += untold
-        sizes = self.queues.send(self.period * self._slots + step.first_slot, routes)
+        light = self.queues.send(self.period * self._slots + step.first_slot, routes)
         row = self._row if number < self.clock.boundary_step else None
         held = self._rows_to_share() if number == self.clock.boundary_step else None
         votes, self._votes = self._votes, []
-        for switch, route in enumerate(routes):
-            marks, own = (route, sizes[switch]) if any(sizes[switch]) else ([], [])
-            if own or row or votes or held:
+        for switch, cells in enumerate(light):
+            if cells or row or votes or held:
                 vote = votes[switch] if votes else None
-                self.outbox.append((switch, Up(self.period, number, marks, own, row, vote, held)))
+                self.outbox.append((switch, Up(self.period, number, cells, row, vote, held)))
         if self.queues.events:
             self._log_queue_events()
 
@@ -234,10 +234,7 @@ class Tor(Agent):
                 self.outbox.append((way, request))
 
     def _check_marks(self, message: Down) -> None:
-        ours = total = sum(message.sizes)
-        if message.marks.count(self.index) < len(message.marks):
-            cells = zip(message.marks, message.sizes, strict=True)
-            ours = sum(size for mark, size in cells if mark == self.index)
+        ours, total = bytes_in(message.cells, self.index), bytes_in(message.cells)
         self.books.delivered += ours
         self.books.misdelivered += total - ours
         period = message.period if message.period <= self.period else self.period + 1

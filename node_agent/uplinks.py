@@ -2,15 +2,18 @@
 
 from controlplane.clock import LATE_PERIODS, Step
 from controlplane.fabric import Fabric
-from controlplane.messages import Announcement, Down
+from controlplane.messages import Announcement, Down, Route, destinations_in, pack_route
 
 SILENT_PERIODS = 2  # before a switch counts as dead; one would be mere loss too often
+_DARK = pack_route([-1])
 
 
 class Uplink:
     def __init__(self, fabric: Fabric, tor: int, switch: int, first_period: int) -> None:
         self._tor = tor
-        self._round_robin = [(tor + shift) % fabric.tors for shift in fabric.shifts(switch)]
+        self._round_robin = pack_route(
+            (tor + shift) % fabric.tors for shift in fabric.shifts(switch)
+        )
         self._round_robin_slots = fabric.round_robin_slots
         self._heard = first_period - 1
         # All agents start together, but one that joins later must first learn who is there.
@@ -39,24 +42,24 @@ class Uplink:
         """
         return self.announcements.get(reign)
 
-    def route(self, period: int, step: Step) -> tuple[list[int], bool]:
-        """The destination in each of the step's slots, or -1; and whether any was never told."""
-        width = step.end_slot - step.first_slot
+    def route(self, period: int, step: Step) -> tuple[Route, bool]:
+        """For the step's slots; and whether the ToR was never told where some of them lead."""
+        first, end = len(_DARK) * step.first_slot, len(_DARK) * step.end_slot
         if not (self._informed and self.usable(period)):
-            return [-1] * width, False
-        route = self._round_robin[step.first_slot : step.end_slot]
+            return _DARK * (step.end_slot - step.first_slot), False
+        route = self._round_robin[first:end]
         untold = False
-        if len(route) < width:
+        if first + len(route) < end:
             # A reign runs from one boundary to the next, so it takes in the next period's start.
             reign = period - (step.first_slot < self._round_robin_slots)
             if told := self.told(reign):
-                route += told.circuits[step.first_slot + len(route) : step.end_slot]
+                route += told.circuits[first + len(route) : end]
             else:
-                route += [-1] * (width - len(route))
+                route += _DARK * ((end - first - len(route)) // len(_DARK))
                 untold = reign >= 0
         if self.absent:
             absent = set(self.absent)
-            route = [-1 if dst in absent else dst for dst in route]
+            route = pack_route([-1 if dst in absent else dst for dst in destinations_in(route)])
         return route, untold
 
 

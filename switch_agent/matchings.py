@@ -3,12 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controlplane.computation import plain_rotor
 from controlplane.fabric import Fabric
+from controlplane.messages import Route, pack_route
 from controlplane.schedulers import digest_of
 
-Circuits = list[list[int]]  # [source][slot] -> destination, or -1
+Circuits = list[Route]  # by source
 
 
 class Setting(NamedTuple):
@@ -19,7 +21,7 @@ class Setting(NamedTuple):
 
 def rotor(fabric: Fabric, switch: int) -> Setting:
     slots = plain_rotor(fabric)
-    return Setting(None, digest_of(slots), slots[:, switch].T.tolist())
+    return Setting(None, digest_of(slots), _by_source(slots[:, switch]))
 
 
 def round_robin_only(fabric: Fabric, switch: int) -> Setting:
@@ -27,7 +29,8 @@ def round_robin_only(fabric: Fabric, switch: int) -> Setting:
     shifts = fabric.shifts(switch)
     idle = [-1] * (fabric.slots - len(shifts))
     circuits = [
-        [(source + shift) % fabric.tors for shift in shifts] + idle for source in range(fabric.tors)
+        pack_route([(source + shift) % fabric.tors for shift in shifts] + idle)
+        for source in range(fabric.tors)
     ]
     return Setting(None, "", circuits)
 
@@ -48,5 +51,9 @@ def unpack(matchings: bytes, fabric: Fabric, switch: int) -> Circuits | None:
         and not (slots == sources).any()
         and (slots[: len(shifts)] == (sources + shifts[:, None]) % tors).all()
     )
-    circuits: Circuits = slots.T.tolist()
-    return circuits if sound else None
+    return _by_source(slots) if sound else None
+
+
+def _by_source(slots: NDArray[np.int16]) -> Circuits:
+    packed, length = slots.T.astype(np.int16).tobytes(), 2 * len(slots)
+    return [packed[start : start + length] for start in range(0, len(packed), length)]

@@ -11,6 +11,7 @@ from controlplane.events import (
     ScheduleActivated,
     UpdateSkipped,
 )
+from controlplane.kernel.light import bytes_in
 from controlplane.majority import Ballot
 from controlplane.messages import Down, Message, Repair, Up, Vote
 from controlplane.names import tor_name
@@ -55,7 +56,7 @@ class Switch(Agent):
             return
         tick = message.period * self.clock.ticks + message.step
         if not in_step or (self._early and (tick, peer) in self._early):
-            self.books.lose("out_of_step", sum(message.sizes))
+            self.books.lose("out_of_step", bytes_in(message.cells))
         elif tick > self.tick:
             self._early[tick, peer] = message
         else:
@@ -112,10 +113,10 @@ class Switch(Agent):
         if message.vote is not None:
             self._count(tor, message.vote, message.period)
         if (circuits := self._circuits_at.get(tick)) is None:
-            self.books.lose("out_of_step", sum(message.sizes))  # sent while this switch slept
+            self.books.lose("out_of_step", bytes_in(message.cells))  # sent while this switch slept
             return
         step = self.clock.steps[message.step]
-        if message.sizes and (unlit := self._crossbar.steer_data(tor, message, step, circuits)):
+        if message.cells and (unlit := self._crossbar.steer_data(tor, message, step, circuits)):
             self.books.lose("no_circuit", unlit)
         if message.row is not None and message.period == self.period:
             self._crossbar.steer_row(tor, message.row, step, circuits)
@@ -204,7 +205,7 @@ class Switch(Agent):
         self.outbox += self._crossbar.empty(self.period, self._absent, announced, now)
 
     def _early_bytes(self) -> int:
-        return sum(sum(message.sizes) for message in self._early.values())
+        return sum(bytes_in(message.cells) for message in self._early.values())
 
     def _set_wake(self) -> None:
         self.wake_ns = min(self._next_step_ns, self._step_due_ns, self._stragglers_due_ns)

@@ -2,6 +2,7 @@
 
 import json
 import time
+from array import array
 
 import psutil
 
@@ -86,3 +87,9 @@ def alive(pid):
         return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return False
+
+
+def pack_cells(marks, sizes):
+    return array(
+        "q", [size << 16 | mark for mark, size in zip(marks, sizes, strict=True)]
+    ).tobytes()

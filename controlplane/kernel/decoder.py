@@ -5,15 +5,9 @@ import msgspec
 
 from controlplane.clock import SlotClock
 from controlplane.config import Config
+from controlplane.kernel.light import cells_fit, route_fits
 from controlplane.messages import Down, Repair, Rows, Up, row_length
 from controlplane.wire import BadMessageError, Envelope, decode, size_limit
-
-
-def _within(values: list[int], least: int, most: int) -> bool:
-    for value in values:  # noqa: SIM110, since a generator would compile to slow code
-        if not least <= value <= most:
-            return False
-    return True
 
 
 class Decoder:
@@ -49,17 +43,17 @@ class Decoder:
             told = body.announcement
             return (
                 self._at_tor
-                and self._cells(body.marks, body.sizes)
+                and cells_fit(body.cells, self._cell_bytes)
                 and self._rows(body.rows)
                 and self._named(body.absent)
-                and (told is None or self._circuits(told.circuits))
+                and (told is None or route_fits(told.circuits, self._slots, self._tors))
             )
         if isinstance(body, Up):
             return (
                 not self._at_tor
-                and self._cells(body.marks, body.sizes)
+                and cells_fit(body.cells, self._cell_bytes)
                 and body.step < len(self._widths)
-                and len(body.sizes) in (0, self._widths[body.step])
+                and len(body.cells) // 8 in (0, self._widths[body.step])
                 and (body.row is None or len(body.row) == self._row_length)
                 and (body.held is None or self._rows(body.held))
             )
@@ -67,17 +61,8 @@ class Decoder:
             return body.peer < self._tors and self._named(body.lacks) and self._rows(body.rows)
         return True
 
-    def _cells(self, marks: list[int], sizes: list[int]) -> bool:
-        return len(sizes) == len(marks) and _within(sizes, 0, self._cell_bytes)
-
-    def _circuits(self, circuits: list[int]) -> bool:
-        try:
-            return len(circuits) == self._slots and _within(circuits, -1, self._tors - 1)
-        except OverflowError:  # compiled, an entry may not fit 64 bits
-            return False
-
     def _named(self, tors: list[int]) -> bool:
-        return len(tors) <= self._tors and _within(tors, 0, self._tors - 1)
+        return not tors or max(tors) < self._tors >= len(tors)
 
     def _rows(self, rows: Rows) -> bool:
         for tor, row in rows.items():

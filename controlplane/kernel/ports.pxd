@@ -5,10 +5,6 @@ from controlplane.kernel.decoder cimport Decoder
 from controlplane.kernel.link cimport Link
 
 
-@cython.locals(total=int64_t, size=int64_t)
-cdef int64_t _total(list sizes) except -1
-
-
 @cython.final
 cdef class Ports:
     cdef object _life, _books, _weather, _delayed_count

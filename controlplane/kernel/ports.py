@@ -7,18 +7,12 @@ from controlplane.agent import Books
 from controlplane.clock import NEVER
 from controlplane.config import Config
 from controlplane.kernel.decoder import Decoder
+from controlplane.kernel.light import bytes_in
 from controlplane.kernel.link import Link
 from controlplane.messages import Bye, Message, Repair
 from controlplane.names import index_of, is_tor, peer_names
 from controlplane.weather import Weather
 from controlplane.wire import BadMessageError, Frame, encode
-
-
-def _total(sizes: list[int]) -> int:
-    total = 0
-    for size in sizes:
-        total += size
-    return total
 
 
 class Ports:
@@ -47,12 +41,12 @@ class Ports:
             self._books.dropped[error.args[0]] += 1
             return None
         body = envelope.body
-        if not isinstance(body, (Repair, Bye)) and body.sizes:
+        if not isinstance(body, (Repair, Bye)) and body.cells:
             if envelope.to_life == self._life:
-                self.received[peer] += _total(body.sizes)
+                self.received[peer] += bytes_in(body.cells)
             else:
                 # An earlier life may have counted these bytes. If not, they died with it.
-                body.marks, body.sizes = [], []
+                body.cells = b""
         return body
 
     def send(
@@ -65,7 +59,7 @@ class Ports:
         frames, carried = [], False
         impaired = self._weather.links
         for peer, message in messages:
-            size_bytes = 0 if isinstance(message, Repair) else _total(message.sizes)
+            size_bytes = 0 if isinstance(message, Repair) else bytes_in(message.cells)
             carried = carried or size_bytes > 0
             copies, delay_ns = 1, 0
             if peer in impaired:

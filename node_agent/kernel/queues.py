@@ -13,6 +13,7 @@ import cython
 from controlplane.agent import Books
 from controlplane.config import Config
 from controlplane.events import Event, FlowCompleted, FlowDropped
+from controlplane.messages import Cells, Route
 from node_agent.flows import Flow, FlowShare
 
 if not cython.compiled:
@@ -121,51 +122,75 @@ class Queues:
             queued[dst] += share.queued_bytes
         return arrivals, backlog
 
-    def send(self, first_slot: int, routes: list[list[int]]) -> list[list[int]]:
-        """Serve `routes[uplink][slot]`, where -1 is dark. Returns the bytes likewise.
+    def send(self, first_slot: int, routes: list[Route]) -> list[Cells]:
+        """Serve each uplink's route. An uplink that carries nothing gets no cells at all.
 
         A cell carries what had arrived when its slot began.
         """
-        slots: i64 = len(routes[0])
+        slots: i64 = len(routes[0]) // 2
         uplinks: i64 = len(routes)
+        joined = b"".join(routes)
+        if len(joined) != 2 * slots * uplinks:
+            raise ValueError("the routes differ in length")
         self.slot = first_slot + slots
-        sizes: list[list[int]] = [[0] * slots for _ in routes]
+        light = [b""] * uplinks
+        arriving = self._coming or any(self.rates_bps)
+        if not (arriving or self._flows) and self._streamed == self._gone:
+            return light
+        packed = bytearray(8 * slots * uplinks)
+        self._fill_cells(first_slot, joined, packed, slots, uplinks)
+        self._total_up()
+        cells: bytes = bytes(packed)
+        entries: Longs = as_longs(cells)
+        uplink: i64
+        at: i64
+        for uplink in range(uplinks):
+            for at in range(uplink * slots, (uplink + 1) * slots):
+                if entries[at]:
+                    light[uplink] = cells[8 * uplink * slots : 8 * (uplink + 1) * slots]
+                    break
+        return light
+
+    def _fill_cells(
+        self, first_slot: int, routes: bytes, packed: bytearray, slots: i64, uplinks: i64
+    ) -> None:
+        """Both buffers are [uplink][slot]."""
+        destinations: Shorts = as_shorts(routes)
+        cells: Longs = as_longs(packed)
         flows: dict[int, FlowShare] = self._flows
         rates: list[int] = self.rates_bps
         base: list[int] = self._base
         gone: list[int] = self._gone
         coming = self._coming
-        if not (flows or coming or any(rates)) and self._streamed == gone:
-            return sizes
         cell: i128 = self._cell_bytes
         limit: i128 = self._limit
         slot_ns: i128 = self._slot_ns
         now_ns: i128 = first_slot * self._slot_ns
         slot: i64
         uplink: i64
+        size: i64
         for slot in range(slots):
             if coming:
                 self._start_due_flows(boxed(now_ns))
             for uplink in range(uplinks):
-                dst: i64 = routes[uplink][slot]
+                dst: i64 = destinations[uplink * slots + slot]
                 if dst < 0:
                     continue
                 if flows and dst in flows:
-                    sizes[uplink][slot] = self._serve_flows(dst, boxed(now_ns))
-                    continue
-                start: i128 = base[dst]
-                left: i128 = gone[dst]
-                size: i128 = start + bytes_by(rates[dst], now_ns) - left
-                if size > limit:
-                    size = self._stream_at(dst, boxed(now_ns))
-                    left = gone[dst]
+                    size = self._serve_flows(dst, boxed(now_ns))
+                else:
+                    start: i128 = base[dst]
+                    left: i128 = gone[dst]
+                    queued: i128 = start + bytes_by(rates[dst], now_ns) - left
+                    if queued > limit:
+                        queued = self._stream_at(dst, boxed(now_ns))
+                        left = gone[dst]
+                    size = min(queued, cell)
+                    if size:
+                        gone[dst] = boxed(left + size)
                 if size:
-                    size = min(size, cell)
-                    gone[dst] = boxed(left + size)
-                    sizes[uplink][slot] = boxed(size)
+                    cells[uplink * slots + slot] = size << 16 | dst
             now_ns += slot_ns
-        self._total_up()
-        return sizes
 
     def _total_up(self) -> None:
         """Bring the books and every queue up to the start of `slot`."""

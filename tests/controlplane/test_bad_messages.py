@@ -11,12 +11,23 @@ from hypothesis import strategies as st
 from controlplane.config import Config
 from controlplane.fabric import Fabric
 from controlplane.kernel.decoder import Decoder
-from controlplane.messages import Announcement, Down, Repair, Up, Vote, checksum_of, row_length
+from controlplane.messages import (
+    Announcement,
+    Down,
+    Repair,
+    Up,
+    Vote,
+    checksum_of,
+    pack_route,
+    row_length,
+)
 from controlplane.wire import BadMessageError, Envelope, encode, size_limit
+from tests.support import pack_cells
 
 CONFIG = Config(fabric=Fabric(5, 2))
 ROW = bytes(row_length(5, 2))
-FAR = Announcement(1, "d", [2**63] * 8)
+NOWHERE = Announcement(1, "d", pack_route([9] * 8))
+RAGGED = Announcement(1, "d", bytes(15))
 
 
 def packet(body, period=4, sequence=999, run_id=0, sender=1):
@@ -28,9 +39,10 @@ rows = st.dictionaries(st.integers(0, 4), st.binary(min_size=len(ROW), max_size=
 votes = st.builds(
     Vote, small, st.text(max_size=16), st.binary(max_size=16), st.binary() | st.none()
 )
-marks = st.lists(st.integers(-1, 4), min_size=2, max_size=2)
+marks = st.lists(st.integers(0, 4), min_size=2, max_size=2)
 sizes = st.lists(st.integers(0, 56250), min_size=2, max_size=2)
-ups = st.builds(Up, small, st.just(0), marks, sizes, st.just(ROW) | st.none(), votes | st.none())
+cells = st.builds(pack_cells, marks, sizes)
+ups = st.builds(Up, small, st.just(0), cells, st.just(ROW) | st.none(), votes | st.none())
 anything = st.recursive(
     st.none() | st.integers(-(2**63), 2**64 - 1) | st.binary() | st.text() | st.floats(),
     lambda inner: st.lists(inner) | st.dictionaries(st.integers(0, 9), inner),
@@ -56,29 +68,31 @@ def test_anything_else_is_refused_with_a_reason(data, at_tor):
         ("switch-0", b"\x91" * 3000, "malformed"),
         ("switch-0", b"\xdd\xff\xff\xff\xff", "malformed"),
         ("switch-0", bytes(size_limit(CONFIG) + 1), "oversized"),
-        ("switch-0", packet(Up(4, 0, [], []), run_id=7), "other_run"),
-        ("switch-0", packet(Up(4, 0, [], []), sender=2), "wrong_sender"),
-        ("switch-0", packet(Up(4, 0, [], []), period=10**9), "far_future"),
-        ("switch-0", packet(Up(10**9, 0, [], [])), "out_of_step"),
-        ("switch-0", packet(Up(4, 0, [], []), sequence=0), "replayed"),
-        ("switch-0", packet(Up(4, 9, [], [])), "malformed"),
-        ("switch-0", packet(Up(4, 0, [1], [1])), "malformed"),
-        ("switch-0", packet(Up(4, 0, [], [], b"short")), "malformed"),
-        ("switch-0", packet(Down(4, [], [], {}, [], 0)), "malformed"),
+        ("switch-0", packet(Up(4, 0, b""), run_id=7), "other_run"),
+        ("switch-0", packet(Up(4, 0, b""), sender=2), "wrong_sender"),
+        ("switch-0", packet(Up(4, 0, b""), period=10**9), "far_future"),
+        ("switch-0", packet(Up(10**9, 0, b"")), "out_of_step"),
+        ("switch-0", packet(Up(4, 0, b""), sequence=0), "replayed"),
+        ("switch-0", packet(Up(4, 9, b"")), "malformed"),
+        ("switch-0", packet(Up(4, 0, pack_cells([1], [1]))), "malformed"),
+        ("switch-0", packet(Up(4, 0, b"", b"short")), "malformed"),
+        ("switch-0", packet(Down(4, b"", {}, [], 0)), "malformed"),
         ("switch-0", packet(Repair(4, 0, 5, {}, [])), "malformed"),
-        ("switch-0", packet(Up(4, 0, [], [], None, Vote(99, "d", b"", None))), "future_vote"),
-        ("switch-0", packet(Up(4, 0, [], [], None, Vote(3, "d", b"", None))), "second_vote"),
-        ("switch-0", packet(Up(4, 0, [], [], None, Vote(4, "d", b"", b"xx"))), "bad_matchings"),
-        ("tor-0", packet(Up(4, 0, [], [])), "malformed"),
-        ("tor-0", packet(Down(4, [], [], {9: ROW}, [], 0)), "malformed"),
-        ("tor-0", packet(Down(4, [], [], {}, [], 0, Announcement(1, "d", [9] * 8))), "malformed"),
+        ("switch-0", packet(Up(4, 0, b"", None, Vote(99, "d", b"", None))), "future_vote"),
+        ("switch-0", packet(Up(4, 0, b"", None, Vote(3, "d", b"", None))), "second_vote"),
+        ("switch-0", packet(Up(4, 0, b"", None, Vote(4, "d", b"", b"xx"))), "bad_matchings"),
+        ("tor-0", packet(Up(4, 0, b"")), "malformed"),
+        ("tor-0", packet(Down(4, b"", {9: ROW}, [], 0)), "malformed"),
+        ("tor-0", packet(Down(4, b"", {}, [], 0, NOWHERE)), "malformed"),
         (
             "tor-0",
-            packet(Down(4, [], [], {}, [], 0, Announcement(1, "", [2**63] * 8))),
+            packet(Down(4, b"", {}, [], 0, Announcement(1, "", [2**63] * 8))),
             "malformed",
         ),
-        ("tor-0", packet(Down(4, [0], [2**53], {}, [], 0)), "malformed"),
-        ("tor-0", packet(Down(4, [], [], {}, [5], 0)), "malformed"),
+        ("tor-0", packet(Down(4, pack_cells([0], [56251]), {}, [], 0)), "malformed"),
+        ("tor-0", packet(Down(4, pack_cells([0], [-1]), {}, [], 0)), "malformed"),
+        ("tor-0", packet(Down(4, bytes(7), {}, [], 0)), "malformed"),
+        ("tor-0", packet(Down(4, b"", {}, [5], 0)), "malformed"),
     ],
 )
 def test_a_bad_message_is_counted_and_changes_nothing(simulate, agent, data, reason):
@@ -94,7 +108,7 @@ def test_a_majority_cannot_make_a_switch_run_what_is_no_matching(simulate):
     clash = bytes(2 * 8 * 5)  # everyone to ToR 0
     for tor in range(5):
         vote = Vote(4, "forged", checksum_of(clash), clash)
-        data = packet(Up(4, 0, [], [], None, vote), sender=tor)
+        data = packet(Up(4, 0, b"", None, vote), sender=tor)
         run.host("switch-0").receive([(tor, data)], run.simulator.now)
     assert "forged" not in {line["digest"] for line in run.lines("*", "schedule_activated")}
     assert [line["reason"] for line in run.lines("*", "update_skipped")] == ["no_matchings"]
@@ -108,8 +122,15 @@ def test_a_flood_of_damaged_messages_neither_crashes_nor_grows_an_agent(simulate
     for period in range(120):
         host = run.run_to(period + dice.random()).host(agent)
         bodies = [
-            Up(period, 0, [1, 2], [5, 5], ROW, Vote(period, "d", b"c", None)),
-            Down(period, [0], [5], {1: ROW}, [2], 0, Announcement(1, "d", [1] * 8)),
+            Up(period, 0, pack_cells([1, 2], [5, 5]), ROW, Vote(period, "d", b"c", None)),
+            Down(
+                period,
+                pack_cells([0], [5]),
+                {1: ROW},
+                [2],
+                0,
+                Announcement(1, "d", pack_route([1] * 8)),
+            ),
             Repair(period, 1, 2, {1: ROW}, [3]),
         ]
         for _ in range(100):
@@ -125,7 +146,7 @@ def test_a_flood_of_damaged_messages_neither_crashes_nor_grows_an_agent(simulate
 
 
 def test_the_wire_format_is_plain_msgpack():
-    assert msgspec.msgpack.decode(packet(Up(4, 1, [], []))) == [
+    assert msgspec.msgpack.decode(packet(Up(4, 1, b""))) == [
         *(0, 1, 4, 999, 0, 0),
-        [0, 4, 1, [], [], None, None, None],
+        [0, 4, 1, b"", None, None, None],
     ]

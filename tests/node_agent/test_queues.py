@@ -1,10 +1,14 @@
+from array import array
+
 from hypothesis import given
 from hypothesis import strategies as st
 
 from controlplane.agent import Books
 from controlplane.config import Config
 from controlplane.fabric import Fabric
+from controlplane.messages import pack_route
 from node_agent.kernel.queues import Queues
+from tests.support import pack_cells
 
 CELL = 56_250  # 4.5 µs at 100 Gbps
 
@@ -14,17 +18,26 @@ def make(**options):
     return Queues(Config(fabric=Fabric(4, 1), **options), books, 0), books
 
 
+def send(queues, slot, route):
+    """The bytes in each of one uplink's cells, once their marks have been checked."""
+    (light,) = queues.send(slot, [pack_route(route)])
+    sizes = [cell >> 16 for cell in array("q", light)] or [0] * len(route)
+    marks = [dst if size else 0 for dst, size in zip(route, sizes, strict=True)]
+    assert light == (pack_cells(marks, sizes) if any(sizes) else b"")
+    return sizes
+
+
 def test_reconfiguration_time_carries_nothing():
     queues, books = make()
     queues.set_rate(1, 100 * 10**9)
-    assert queues.send(0, [[1] * 4]) == [[0, CELL, CELL, CELL]]
+    assert send(queues, 0, [1] * 4) == [0, CELL, CELL, CELL]
     assert books.injected == 4 * 62_500
 
 
 def test_a_flow_waits_for_its_circuit_and_ends_with_its_slot():
     queues, _ = make()
     queues.expect_flows([(1000, 2, CELL + 1)])
-    assert queues.send(0, [[2, 1, 2, -1, 2]]) == [[0, 0, CELL, 0, 1]]
+    assert send(queues, 0, [2, 1, 2, -1, 2]) == [0, 0, CELL, 0, 1]
     assert [event.fct_us for event in queues.events] == [4 * 5 + 4.5 - 1]
 
 
@@ -32,7 +45,7 @@ def test_flows_share_a_circuit_equally_and_the_short_one_ends_first():
     queues, _ = make()
     queues.start_flow(1, 10 * CELL, 0)
     queues.start_flow(1, CELL, 0)
-    assert queues.send(0, [[1] * 12]) == [[CELL] * 11 + [0]]
+    assert send(queues, 0, [1] * 12) == [CELL] * 11 + [0]
     assert [(event.flow, event.fct_us) for event in queues.events] == [(2, 9.5), (1, 54.5)]
 
 
@@ -41,7 +54,7 @@ def test_a_steady_stream_takes_one_share_beside_the_flows():
     queues.set_rate(1, 400 * 10**9)
     queues.settle(1)
     queues.start_flow(1, 2 * CELL, 5000)
-    queues.send(1, [[1] * 6])
+    send(queues, 1, [1] * 6)
     assert [event.fct_us for event in queues.events] == [3 * 5 + 4.5]
 
 
@@ -66,7 +79,7 @@ def test_counts_stay_exact_past_64_bits():
     queues, books = make()
     queues.set_rate(1, 10**18 - 1)
     queues.settle(10**12)
-    assert queues.send(10**12, [[1]]) == [[CELL]]
+    assert send(queues, 10**12, [1]) == [CELL]
     assert books.injected == (10**18 - 1) * (10**12 + 1) * 5000 // (8 * 10**9) > 2**64
     assert books.injected == CELL + queues.total_bytes() + books.lost["queue_overflow"]
     assert queues.take_counters()[0][1] == 2**60
@@ -93,7 +106,7 @@ def test_bytes_are_conserved_and_queues_stay_in_bounds(script):
         elif action == "wait":
             queues.settle(queues.slot + where)
         else:
-            (sizes,) = queues.send(queues.slot, [where])
+            sizes = send(queues, queues.slot, where)
             assert all(0 <= size <= CELL for size in sizes)
             sent += sum(sizes)
         arrived, backlog = queues.take_counters()

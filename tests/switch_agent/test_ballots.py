@@ -3,7 +3,7 @@ import pytest
 
 from controlplane.computation import matchings_of, plain_rotor
 from controlplane.fabric import Fabric
-from controlplane.messages import Vote, checksum_of
+from controlplane.messages import Vote, checksum_of, pack_route
 from switch_agent.ballots import Ballots
 from switch_agent.matchings import unpack
 
@@ -53,6 +53,6 @@ def test_an_older_epoch_cannot_follow_a_newer():
 )
 def test_unsound_matchings_are_refused(slot, matching):
     slots = np.frombuffer(MATCHINGS, "<i2").reshape(-1, 4).copy()
-    assert unpack(slots.tobytes(), FABRIC, 0) == slots.T.tolist()
+    assert unpack(slots.tobytes(), FABRIC, 0) == list(map(pack_route, slots.T))
     slots[slot] = matching
     assert unpack(slots.tobytes(), FABRIC, 0) is None

@@ -1,5 +1,7 @@
 """What every agent of a run must have alike, under the names that users know."""
 
+import sys
+
 import msgspec
 import xxhash
 
@@ -33,6 +35,7 @@ def default_period_ns(fabric: Fabric, pace: str, algorithm: str) -> int:
 
 def terms_of(plan: RunPlan) -> dict[str, str]:
     terms = {"message version": str(wire.VERSION), "scheduler version": str(schedulers.VERSION)}
+    terms["byte order"] = sys.byteorder
     fields = msgspec.structs.asdict(plan.config.fabric) | msgspec.structs.asdict(plan.config)
     for field, value in fields.items():
         key, unit = _KEYS.get(field, (field, ""))
