@@ -28,7 +28,7 @@ class Plan(msgspec.Struct, frozen=True, gc=False):
     dead_switches: list[int]
 
 
-def pack_row(estimate: NDArray[np.int64], unusable: int, config: Config) -> bytes:
+def pack_row(estimate: bytearray, unusable: int, config: Config) -> bytes:
     """`unusable` has a bit for each switch that this ToR cannot use."""
     codes = pack(estimate, config.fabric, config.quantizer)
     return codes + unusable.to_bytes((config.fabric.switches + 7) // 8, "little")

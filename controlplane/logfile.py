@@ -3,15 +3,16 @@
 import contextlib
 import os
 import time
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import msgspec
 import structlog
 
+from controlplane.clock import NEVER
 from controlplane.events import Event
 
+_MINUTE_US = 60_000_000
 _encode = msgspec.json.Encoder().encode
 
 
@@ -65,18 +66,6 @@ class CappedFile:
         return self._descriptor
 
 
-@lru_cache(maxsize=1)  # the calendar is slow, and this part seldom changes
-def _minute(unix_minute: int) -> str:
-    return time.strftime("%Y-%m-%dT%H:%M", time.gmtime(60 * unix_minute))
-
-
-@lru_cache(maxsize=1)  # lines come several to an instant
-def _timestamp(unix_us: int) -> str:
-    minute, us = divmod(unix_us, 60_000_000)
-    digits = str(100_000_000 + us)
-    return f"{_minute(minute)}:{digits[1:3]}.{digits[3:]}+00:00"
-
-
 def _render(_logger: object, _method: str, fields: Any) -> bytes:
     """The event's name, the fields that every line has, and then the event's own."""
     name, comma, own = _encode(fields.pop("event"))[:-1].partition(b",")
@@ -90,12 +79,20 @@ class Log(structlog.BoundLoggerBase):
         self.pid = pid
         self._file = file
         self._origin_us = origin_ns // 1000
+        self._minute_us, self._minute = NEVER, ""
+        self._stamped_ns, self._timestamp = NEVER, ""
         self._line = self._flushed = 0
         self.batch = 1  # lines to a write; more only where no process can be killed mid-way
 
     def write(self, event: Event, period: int, now: int) -> None:
-        timestamp = _timestamp(self._origin_us + now // 1000)
-        fields = {"timestamp": timestamp, "period": period, "line": self._line, "event": event}
+        if now != self._stamped_ns:  # lines come several to an instant
+            self._stamp(now)
+        fields = {
+            "timestamp": self._timestamp,
+            "period": period,
+            "line": self._line,
+            "event": event,
+        }
         self._file.add(*self._process_event("info", None, fields)[0])
         self._line += 1
 
@@ -107,3 +104,11 @@ class Log(structlog.BoundLoggerBase):
     def close(self) -> None:
         self._file.flush()
         self._file.close()
+
+    def _stamp(self, now: int) -> None:
+        unix_us = self._origin_us + now // 1000
+        if not 0 <= unix_us - self._minute_us < _MINUTE_US:  # the calendar is slow
+            self._minute_us = unix_us - unix_us % _MINUTE_US
+            self._minute = time.strftime("%Y-%m-%dT%H:%M", time.gmtime(unix_us // 1_000_000))
+        digits = f"{100_000_000 + unix_us - self._minute_us}"
+        self._stamped_ns, self._timestamp = now, f"{self._minute}:{digits[1:3]}.{digits[3:]}+00:00"

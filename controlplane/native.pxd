@@ -15,10 +15,11 @@ cdef extern from *:
     #else
     #define CLONES
     #endif
+    typedef __int128 wide_int __attribute__((aligned(8)));  /* all that Python promises */
     #define VECTORIZED __attribute__((CLONES flatten)) void
     """
     ctypedef void Vectorized "VECTORIZED"
-    ctypedef long long i128 "__int128"
+    ctypedef long long i128 "wide_int"
     int lowest_bit "__builtin_ctzll"(uint64_t word) nogil
     int leading_zeros "__builtin_clzll"(uint64_t word) nogil
 
@@ -32,6 +33,7 @@ ctypedef uint8_t* Bytes
 ctypedef int16_t* Shorts
 ctypedef int32_t* Ints
 ctypedef int64_t* Longs
+ctypedef i128* Wides
 ctypedef uint64_t* Words
 ctypedef double* Doubles
 
@@ -53,6 +55,12 @@ cdef inline Ints as_ints(object array) except? NULL:
 
 cdef inline Longs as_longs(object array) except? NULL:
     return <Longs>address(array)
+
+cdef inline object new_wides(i64 count):
+    return bytearray(count * sizeof(i128))
+
+cdef inline Wides as_wides(object array) except? NULL:
+    return <Wides>address(array)
 
 cdef inline Words as_words(object array) except? NULL:
     return <Words>address(array)

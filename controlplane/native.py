@@ -19,6 +19,7 @@ Bytes: TypeAlias = "memoryview[int]"
 Shorts: TypeAlias = "memoryview[int]"
 Ints: TypeAlias = "memoryview[int]"
 Longs: TypeAlias = "memoryview[int]"
+Wides: TypeAlias = list[int]  # of i128, for which a memoryview has no format
 Words: TypeAlias = "memoryview[int]"
 Doubles: TypeAlias = "memoryview[float]"
 
@@ -52,6 +53,16 @@ def as_ints(array: Any) -> Ints:
 
 def as_longs(array: Any) -> Longs:
     return as_bytes(array).cast("q")
+
+
+def new_wides(count: int) -> Any:
+    """Zeros, for `as_wides` to point into."""
+    return [0] * count
+
+
+def as_wides(array: Any) -> Wides:
+    wides: Wides = array
+    return wides
 
 
 def as_words(array: Any) -> Words:

@@ -9,14 +9,14 @@ from controlplane.kernel.packing import expand, round_up
 QUANTIZERS = ("round-up", "paper")
 
 
-def pack(estimate: NDArray[np.int64], fabric: Fabric, quantizer: str) -> bytes:
-    """Little-endian codes for a C-contiguous estimate. Overload saturates and never wraps."""
+def pack(estimate: bytes | bytearray, fabric: Fabric, quantizer: str) -> bytes:
+    """Little-endian codes for an estimate in int64s. Overload saturates and never wraps."""
     if quantizer == "paper":
         # Past any top code, and safe to multiply by k.
-        bounded: NDArray[np.int64] = np.minimum(estimate, 1 << 50)
+        bounded: NDArray[np.int64] = np.minimum(np.frombuffer(estimate, np.int64), 1 << 50)
         slots = bounded * (fabric.k - 1) // (fabric.k * fabric.cell_bytes)
         return np.minimum(slots, 0xFFFF).astype("<u2").tobytes()
-    return round_up(estimate, estimate.nbytes // 8)
+    return round_up(estimate, len(estimate) // 8)
 
 
 def unpack(
@@ -34,5 +34,5 @@ def unpack(
 
 def as_gathered(estimate: NDArray[np.int64], fabric: Fabric, quantizer: str) -> NDArray[np.int64]:
     """An estimate of any shape, as other ToRs would learn it."""
-    packed = pack(np.ascontiguousarray(estimate, np.int64), fabric, quantizer)
+    packed = pack(estimate.astype(np.int64, copy=False).tobytes(), fabric, quantizer)
     return unpack(packed, 1, estimate.size, fabric, quantizer).reshape(estimate.shape)

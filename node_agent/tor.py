@@ -1,5 +1,6 @@
 """The ToR's state machine: estimate, AllGather, compute, vote, and send data as told."""
 
+from array import array
 from collections import deque
 from typing import Any
 
@@ -38,7 +39,7 @@ class Tor(Agent):
         self.queues = Queues(config, self.books, self.first_period * fabric.slots)
         self.player = Player(fabric, index, self.queues)
         self._estimator = Estimator(
-            fabric, config.ewma_weight, (fabric.tors,), with_backlog=config.estimator == "backlog"
+            fabric, config.ewma_weight, fabric.tors, with_backlog=config.estimator == "backlog"
         )
         self._uplinks = [
             Uplink(fabric, index, switch, self.first_period) for switch in range(fabric.switches)
@@ -270,7 +271,7 @@ class Tor(Agent):
             queued_bytes=self.queues.queued_bytes(),
             flows=self.queues.flow_counts(),
             rates_bps=self.queues.rates_bps,
-            estimate_bytes=self._estimator.estimate.tolist(),
+            estimate_bytes=array("q", self._estimator.estimate).tolist(),
             epoch=epoch,
             digest=digest,
             active=active,

@@ -2,11 +2,7 @@
 
 # ruff: noqa: F403, F405
 
-from typing import Any
-
 import cython
-import numpy as np
-from numpy.typing import NDArray
 
 from controlplane.fabric import Fabric
 
@@ -23,23 +19,18 @@ _MOST_BYTES = 1 << 50
 class Estimator:
     """An EWMA of arrivals, and optionally of backlog. It takes one ToR's row or a whole matrix."""
 
-    def __init__(
-        self, fabric: Fabric, weight: float, shape: tuple[int, ...], *, with_backlog: bool
-    ) -> None:
+    def __init__(self, fabric: Fabric, weight: float, pairs: int, *, with_backlog: bool) -> None:
         self._weight = max(1, round(weight * 2**_WEIGHT_BITS))
         period_bytes = fabric.tor_bps * fabric.period_ns // 8_000_000_000
         # The caps keep one huge flow or queue from starving every other pair for long.
         self._most_backlog = min(period_bytes, _MOST_BYTES) if with_backlog else 0
         self._ceiling = min(_MOST_PERIODS * period_bytes, _MOST_BYTES)
-        self.estimate: NDArray[np.int64] = np.zeros(shape, dtype=np.int64)
+        self.estimate = bytearray(8 * pairs)  # an int64 for each
 
-    def update(self, arrived: Any, backlog: Any) -> NDArray[np.int64]:
-        """Fold in one period's arrivals, and what was still queued at its end.
-
-        Both are buffers of int64. The estimate changes in place.
-        """
+    def update(self, arrived: bytearray, backlog: bytearray) -> bytearray:
+        """Fold in one period's arrivals, and what was still queued at its end."""
         if not len(arrived) == len(backlog) == len(self.estimate):
-            raise ValueError("the counters must have the estimate's shape")
+            raise ValueError("the counters need an int64 for each pair")
         new: Longs = as_longs(arrived)
         queued: Longs = as_longs(backlog)
         estimate: Longs = as_longs(self.estimate)
@@ -48,9 +39,8 @@ class Estimator:
         rest: i64 = bit(bits) - weight
         most_backlog: i64 = self._most_backlog
         ceiling: i64 = self._ceiling
-        count: i64 = self.estimate.size
         at: i64
-        for at in range(count):
+        for at in range(len(arrived) // 8):
             sample: i64 = min(new[at] + min(queued[at], most_backlog), ceiling)
             # Rounding down lets an idle pair reach zero; the second term keeps a trickle visible.
             estimate[at] = max((weight * sample + rest * estimate[at]) >> bits, min(sample, 1))

@@ -5,8 +5,6 @@
 from array import array
 from collections import deque
 from collections.abc import Iterable
-from operator import sub
-from typing import Any
 
 import cython
 
@@ -22,8 +20,6 @@ else:
     from cython.cimports.controlplane.native import *
 
 MAX_FLOWS = 50_000  # in one queue
-_MOST_COUNTED = 1 << 60  # leaves room in 64 bits to add the backlog
-_ZERO = array("q", [0])
 
 
 class Queues:
@@ -39,38 +35,41 @@ class Queues:
         self.events: list[Event] = []
         # A steady stream needs no work as it arrives: by time t it has brought
         # `_base + bytes_by(rate, t)`, and what is queued is that less `_gone`.
-        self._base = [0] * fabric.tors
-        self._gone = [0] * fabric.tors  # sent or overflowed
-        self._streamed = [0] * fabric.tors  # brought by `slot`, once `_total_up` has run
-        self._flowed = [0] * fabric.tors  # brought by flows
-        self._counted = [0] * fabric.tors  # brought by the time that the counters were last read
+        self._rates = new_wides(fabric.tors)
+        self._base = new_wides(fabric.tors)
+        self._gone = new_wides(fabric.tors)  # sent or overflowed
+        self._streamed = new_wides(fabric.tors)  # brought by `slot`, once `_total_up` has run
+        self._counted = new_wides(fabric.tors)  # `_streamed` at the last read, less flows since
         self._flows: dict[int, FlowShare] = {}
         self._coming: deque[tuple[int, int, int]] = deque()
 
     def queued_bytes(self) -> list[int]:
-        queued = list(map(sub, self._streamed, self._gone))
-        for dst, share in self._flows.items():
-            queued[dst] += share.queued_bytes
-        return queued
+        return array("q", self._backlog()).tolist()
 
     def total_bytes(self) -> int:
-        total = sum(self._streamed) - sum(self._gone)
-        for share in self._flows.values():
-            total += share.queued_bytes
-        return total
+        backlog = self._backlog()
+        queued: Longs = as_longs(backlog)
+        total: i128 = 0
+        dst: i64
+        for dst in range(len(backlog) // 8):
+            total += queued[dst]
+        return boxed(total)
 
     def flow_counts(self) -> list[int]:
         return [len(self._flows.get(dst, ())) for dst in range(self._fabric.tors)]
 
-    def set_rate(self, dst: int, rate_bps: int) -> None:
-        self.rates_bps[dst] = rate_bps
-        self._base[dst] = self._streamed[dst] - boxed(bytes_by(rate_bps, self.slot * self._slot_ns))
+    def set_rate(self, dst: i64, rate_bps: int) -> None:
+        self._check(dst)
+        self.rates_bps[dst] = as_wides(self._rates)[dst] = rate_bps
+        by_now: i128 = bytes_by(rate_bps, self.slot * self._slot_ns)
+        as_wides(self._base)[dst] = as_wides(self._streamed)[dst] - by_now
 
     def start_flow(self, dst: int, size_bytes: int, start_ns: int) -> tuple[int, bool]:
         """Queue a flow whole or drop it whole. Returns its number, and whether it fitted."""
+        self._check(dst)
         self._books.flows += 1
         self._books.injected += size_bytes
-        self._flowed[dst] += size_bytes
+        as_wides(self._counted)[dst] -= size_bytes
         share = self._flows.get(dst) or FlowShare()
         queued = max(0, self._stream_at(dst, start_ns)) + share.queued_bytes
         fits = queued + size_bytes <= self._limit and len(share) < self._most_flows
@@ -95,31 +94,21 @@ class Queues:
             self.slot = slot
             self._total_up()
 
-    def take_counters(self, periods: i64 = 1) -> tuple[Any, Any]:
+    def take_counters(self, periods: i64 = 1) -> tuple[bytearray, bytearray]:
         """Read and reset in one step, so that no byte is counted twice or missed.
 
-        Returns two arrays of int64: the mean arrivals of the last `periods`, and the backlog.
+        Returns int64s by destination: the mean arrivals of the last `periods`, and the backlog.
         """
-        streamed: list[int] = self._streamed
-        flowed: list[int] = self._flowed
-        counted: list[int] = self._counted
-        gone: list[int] = self._gone
-        arrivals, backlog = _ZERO * len(gone), _ZERO * len(gone)
+        backlog = self._backlog()
+        arrivals = bytearray(len(backlog))
         arrived: Longs = as_longs(arrivals)
-        queued: Longs = as_longs(backlog)
-        most: i128 = _MOST_COUNTED
+        streamed: Wides = as_wides(self._streamed)
+        counted: Wides = as_wides(self._counted)
+        most: i128 = bit(60)  # which leaves room to add the backlog
         dst: i64
-        for dst in range(len(gone)):
-            brought: i128 = streamed[dst]
-            left: i128 = gone[dst]
-            before: i128 = counted[dst]
-            total: i128 = flowed[dst]
-            total += brought
-            counted[dst] = boxed(total)
-            arrived[dst] = min((total - before) // periods, most)
-            queued[dst] = brought - left
-        for dst, share in self._flows.items():
-            queued[dst] += share.queued_bytes
+        for dst in range(len(backlog) // 8):
+            arrived[dst] = min((streamed[dst] - counted[dst]) // periods, most)
+            counted[dst] = streamed[dst]
         return arrivals, backlog
 
     def send(self, first_slot: int, routes: list[Route]) -> list[Cells]:
@@ -134,9 +123,6 @@ class Queues:
             raise ValueError("the routes differ in length")
         self.slot = first_slot + slots
         light = [b""] * uplinks
-        arriving = self._coming or any(self.rates_bps)
-        if not (arriving or self._flows) and self._streamed == self._gone:
-            return light
         packed = bytearray(8 * slots * uplinks)
         self._fill_cells(first_slot, joined, packed, slots, uplinks)
         self._total_up()
@@ -158,9 +144,10 @@ class Queues:
         destinations: Shorts = as_shorts(routes)
         cells: Longs = as_longs(packed)
         flows: dict[int, FlowShare] = self._flows
-        rates: list[int] = self.rates_bps
-        base: list[int] = self._base
-        gone: list[int] = self._gone
+        rates: Wides = as_wides(self._rates)
+        base: Wides = as_wides(self._base)
+        gone: Wides = as_wides(self._gone)
+        tors: i64 = len(self.rates_bps)
         coming = self._coming
         cell: i128 = self._cell_bytes
         limit: i128 = self._limit
@@ -174,23 +161,37 @@ class Queues:
                 self._start_due_flows(boxed(now_ns))
             for uplink in range(uplinks):
                 dst: i64 = destinations[uplink * slots + slot]
-                if dst < 0:
+                if not 0 <= dst < tors:
                     continue
                 if flows and dst in flows:
                     size = self._serve_flows(dst, boxed(now_ns))
                 else:
-                    start: i128 = base[dst]
-                    left: i128 = gone[dst]
-                    queued: i128 = start + bytes_by(rates[dst], now_ns) - left
+                    queued: i128 = base[dst] + bytes_by(rates[dst], now_ns) - gone[dst]
                     if queued > limit:
                         queued = self._stream_at(dst, boxed(now_ns))
-                        left = gone[dst]
                     size = min(queued, cell)
-                    if size:
-                        gone[dst] = boxed(left + size)
+                    gone[dst] += size
                 if size:
                     cells[uplink * slots + slot] = size << 16 | dst
             now_ns += slot_ns
+
+    def _check(self, dst: int) -> None:
+        if not 0 <= dst < len(self.rates_bps):  # compiled, nothing else would notice
+            raise IndexError(f"there is no queue {dst}")
+
+    def _backlog(self) -> bytearray:
+        tors: i64 = len(self.rates_bps)
+        backlog = bytearray(8 * tors)
+        queued: Longs = as_longs(backlog)
+        streamed: Wides = as_wides(self._streamed)
+        gone: Wides = as_wides(self._gone)
+        flows: dict[int, FlowShare] = self._flows
+        dst: i64
+        for dst in range(tors):
+            queued[dst] = streamed[dst] - gone[dst]
+        for dst, share in flows.items():
+            queued[dst] += share.queued_bytes
+        return backlog
 
     def _total_up(self) -> None:
         """Bring the books and every queue up to the start of `slot`."""
@@ -198,31 +199,28 @@ class Queues:
         if self._coming:
             self._start_due_flows(boxed(now_ns - 1))
         flows: dict[int, FlowShare] = self._flows
-        rates: list[int] = self.rates_bps
-        base: list[int] = self._base
-        gone: list[int] = self._gone
-        streamed: list[int] = self._streamed
+        rates: Wides = as_wides(self._rates)
+        base: Wides = as_wides(self._base)
+        gone: Wides = as_wides(self._gone)
+        streamed: Wides = as_wides(self._streamed)
         limit: i128 = self._limit
         injected: i128 = 0
         dst: i64
-        for dst in range(len(rates)):
-            start: i128 = base[dst]
-            before: i128 = streamed[dst]
-            left: i128 = gone[dst]
-            brought: i128 = start + bytes_by(rates[dst], now_ns)
-            if brought != before:
-                injected += brought - before
-                streamed[dst] = boxed(brought)
-            if brought - left > limit or (flows and dst in flows):
+        for dst in range(len(self.rates_bps)):
+            brought: i128 = base[dst] + bytes_by(rates[dst], now_ns)
+            injected += brought - streamed[dst]
+            streamed[dst] = brought
+            if brought - gone[dst] > limit or (flows and dst in flows):
                 self._stream_at(dst, boxed(now_ns))
         self._books.injected += boxed(injected)
 
     def _stream_at(self, dst: int, now_ns: int) -> int:
         """The stream's queued bytes. What has not fitted since it was last served is lost."""
-        queued = self._base[dst] + boxed(bytes_by(self.rates_bps[dst], now_ns)) - self._gone[dst]
+        brought: i128 = as_wides(self._base)[dst] + bytes_by(self.rates_bps[dst], now_ns)
+        queued = boxed(brought - as_wides(self._gone)[dst])
         room = self._limit - (self._flows[dst].queued_bytes if dst in self._flows else 0)
         if queued > room:
-            self._gone[dst] += queued - room
+            as_wides(self._gone)[dst] += queued - room
             self._books.lost["queue_overflow"] += queued - room
         return min(queued, room)
 
@@ -234,7 +232,7 @@ class Queues:
     def _serve_flows(self, dst: int, now_ns: int) -> int:
         share = self._flows[dst]
         from_flows, from_stream, ended = share.serve(self._cell_bytes, self._stream_at(dst, now_ns))
-        self._gone[dst] += from_stream
+        as_wides(self._gone)[dst] += from_stream
         for flow in ended:
             fct_us = (now_ns + self._fabric.send_ns - flow.start_ns) / 1000
             self.events.append(

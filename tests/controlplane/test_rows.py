@@ -15,7 +15,7 @@ LOADS = (0.001, 0.003, 0.01, 0.1, 0.55, 1, 4)
 
 def round_trip(estimate, quantizer):
     estimate = np.array(estimate, np.int64)
-    assert len(pack(estimate, FABRIC, quantizer)) == 2 * len(estimate)
+    assert len(pack(estimate.tobytes(), FABRIC, quantizer)) == 2 * len(estimate)
     return as_gathered(estimate, FABRIC, quantizer)
 
 
@@ -38,15 +38,17 @@ def test_every_code_stands_for_a_different_amount_and_comes_back():
     codes = np.arange(1 << 16).astype("<u2").tobytes()
     (amounts,) = unpack(codes, 1, 1 << 16, FABRIC, "round-up")
     assert amounts[0] == 0 and (np.diff(amounts) > 0).all()
-    assert pack(amounts, FABRIC, "round-up") == codes
-    assert pack(amounts[:-1] + 1, FABRIC, "round-up") == codes[2:]
+    assert pack(amounts.tobytes(), FABRIC, "round-up") == codes
+    assert pack((amounts[:-1] + 1).tobytes(), FABRIC, "round-up") == codes[2:]
 
 
 @pytest.mark.parametrize("quantizer", QUANTIZERS)
 @pytest.mark.parametrize("k", [2, 3, 256])
 def test_overload_saturates_and_never_wraps(quantizer, k):
     estimates = np.array([0, *(2**power - 1 for power in range(1, 64))], np.int64)
-    codes = np.frombuffer(pack(estimates, Fabric(32, k=k), quantizer), "<u2").astype(np.int64)
+    codes = np.frombuffer(pack(estimates.tobytes(), Fabric(32, k=k), quantizer), "<u2").astype(
+        np.int64
+    )
     assert codes[0] == 0 and codes[-1] == 0xFFFF and (np.diff(codes) >= 0).all()
 
 

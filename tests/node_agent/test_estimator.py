@@ -1,15 +1,18 @@
-import numpy as np
+from array import array
 
 from controlplane.fabric import Fabric
 from node_agent.kernel.estimator import Estimator
 
 
 def series(estimator, samples, backlog=0):
-    return [int(estimator.update(np.array([0, x]), np.array([0, backlog]))[1]) for x in samples]
+    def packed(value):
+        return bytearray(array("q", [value]))
+
+    return [array("q", estimator.update(packed(x), packed(backlog)))[0] for x in samples]
 
 
 def test_the_weight_is_that_of_the_newest_sample():
-    assert series(Estimator(Fabric(2), 0.25, (2,), with_backlog=False), [1600, 1600, 0]) == [
+    assert series(Estimator(Fabric(2), 0.25, 1, with_backlog=False), [1600, 1600, 0]) == [
         400,
         700,
         525,
@@ -17,17 +20,17 @@ def test_the_weight_is_that_of_the_newest_sample():
 
 
 def test_an_idle_pair_decays_to_zero_and_a_trickle_never_does():
-    estimator = Estimator(Fabric(2), 0.1, (2,), with_backlog=False)
+    estimator = Estimator(Fabric(2), 0.1, 1, with_backlog=False)
     assert series(estimator, [10**6] + [0] * 200)[-1] == 0
     assert series(estimator, [1] * 3) == [1, 1, 1]
 
 
 def test_only_the_backlog_estimator_sees_a_standing_queue():
-    assert series(Estimator(Fabric(2), 1, (2,), with_backlog=False), [0], backlog=5000) == [0]
-    assert series(Estimator(Fabric(2), 1, (2,), with_backlog=True), [0], backlog=5000) == [5000]
+    assert series(Estimator(Fabric(2), 1, 1, with_backlog=False), [0], backlog=5000) == [0]
+    assert series(Estimator(Fabric(2), 1, 1, with_backlog=True), [0], backlog=5000) == [5000]
 
 
 def test_a_huge_burst_counts_for_four_periods_of_capacity():
     period_bytes = 400 * 10**9 * 10 // (8 * 10**6)
-    estimator = Estimator(Fabric(2), 1, (2,), with_backlog=True)
+    estimator = Estimator(Fabric(2), 1, 1, with_backlog=True)
     assert series(estimator, [2**60], backlog=2**49) == [4 * period_bytes]

@@ -27,6 +27,10 @@ def send(queues, slot, route):
     return sizes
 
 
+def counters(queues):
+    return [array("q", packed).tolist() for packed in queues.take_counters()]
+
+
 def test_reconfiguration_time_carries_nothing():
     queues, books = make()
     queues.set_rate(1, 100 * 10**9)
@@ -71,8 +75,8 @@ def test_counters_are_reset_as_they_are_read():
     queues.start_flow(1, 77, 0)
     queues.settle(2)
     held = [0, 77, 0, 10_000]
-    assert list(map(list, queues.take_counters())) == [held, held]
-    assert list(map(list, queues.take_counters())) == [[0] * 4, held]
+    assert counters(queues) == [held, held]
+    assert counters(queues) == [[0] * 4, held]
 
 
 def test_counts_stay_exact_past_64_bits():
@@ -82,7 +86,7 @@ def test_counts_stay_exact_past_64_bits():
     assert send(queues, 10**12, [1]) == [CELL]
     assert books.injected == (10**18 - 1) * (10**12 + 1) * 5000 // (8 * 10**9) > 2**64
     assert books.injected == CELL + queues.total_bytes() + books.lost["queue_overflow"]
-    assert queues.take_counters()[0][1] == 2**60
+    assert counters(queues)[0][1] == 2**60
 
 
 dst = st.integers(1, 3)
@@ -109,8 +113,8 @@ def test_bytes_are_conserved_and_queues_stay_in_bounds(script):
             sizes = send(queues, queues.slot, where)
             assert all(0 <= size <= CELL for size in sizes)
             sent += sum(sizes)
-        arrived, backlog = queues.take_counters()
+        arrived, backlog = counters(queues)
         counted += sum(arrived)
-        assert (list(backlog), sum(backlog)) == (queues.queued_bytes(), queues.total_bytes())
+        assert (backlog, sum(backlog)) == (queues.queued_bytes(), queues.total_bytes())
         assert all(0 <= size <= 400_000 for size in queues.queued_bytes())
         assert counted == books.injected == sent + sum(queues.queued_bytes()) + books.lost.total()

@@ -7,7 +7,6 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import msgspec
-import numpy as np
 
 from controlplane.agent import Agent, Books
 from controlplane.computation import compute
@@ -51,8 +50,8 @@ def _frozen(value: Any) -> Hashable:
         return frozenset((key, _frozen(item)) for key, item in value.items())
     if isinstance(value, set):
         return frozenset(value)
-    if isinstance(value, np.ndarray):
-        return value.tobytes()
+    if isinstance(value, bytearray):
+        return bytes(value)
     if isinstance(value, msgspec.Struct):
         return _frozen(msgspec.structs.astuple(value))
     return tuple(_frozen(item) for key, item in vars(value).items() if key not in _IGNORED)

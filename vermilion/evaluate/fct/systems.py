@@ -68,11 +68,13 @@ def _closed_loop(network: Network, setup: Setup, algorithm: str) -> Controller:
     fabric = setup.fabric
     counted = np.zeros((fabric.tors, fabric.tors), dtype=np.int64)
     with_backlog = setup.estimator == "backlog"
-    estimator = Estimator(fabric, setup.ewma_weight, counted.shape, with_backlog=with_backlog)
+    estimator = Estimator(fabric, setup.ewma_weight, counted.size, with_backlog=with_backlog)
     active = pending = build_slots(counted, fabric, "rotor")
     while True:
         arrived = _by_pair(network.arrived, fabric.tors)
-        estimate = estimator.update(arrived - counted, _by_pair(network.voqs.backlog, fabric.tors))
+        backlog = _by_pair(network.voqs.backlog, fabric.tors)
+        smoothed = estimator.update(bytearray((arrived - counted).data), bytearray(backlog.data))
+        estimate = np.frombuffer(smoothed, np.int64).reshape(counted.shape)
         counted = arrived
         rows = as_gathered(estimate, fabric, "round-up")
         yield active, fabric.round_robin_slots
