@@ -1,6 +1,5 @@
 # What the names in native.py mean when compiled.
 
-cimport cython
 from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
 from libc.math cimport ldexp
 from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint32_t, uint64_t
@@ -15,11 +14,9 @@ cdef extern from *:
     #else
     #define CLONES
     #endif
-    typedef __int128 wide_int __attribute__((aligned(8)));  /* all that Python promises */
     #define VECTORIZED __attribute__((CLONES flatten)) void
     """
     ctypedef void Vectorized "VECTORIZED"
-    ctypedef long long i128 "wide_int"
     int lowest_bit "__builtin_ctzll"(uint64_t word) nogil
     int leading_zeros "__builtin_clzll"(uint64_t word) nogil
 
@@ -33,7 +30,6 @@ ctypedef uint8_t* Bytes
 ctypedef int16_t* Shorts
 ctypedef int32_t* Ints
 ctypedef int64_t* Longs
-ctypedef i128* Wides
 ctypedef uint64_t* Words
 ctypedef double* Doubles
 
@@ -55,12 +51,6 @@ cdef inline Ints as_ints(object array) except? NULL:
 
 cdef inline Longs as_longs(object array) except? NULL:
     return <Longs>address(array)
-
-cdef inline object new_wides(i64 count):
-    return bytearray(count * sizeof(i128))
-
-cdef inline Wides as_wides(object array) except? NULL:
-    return <Wides>address(array)
 
 cdef inline Words as_words(object array) except? NULL:
     return <Words>address(array)
@@ -91,15 +81,6 @@ cdef inline u64 bit(i64 index) noexcept nogil:
 
 cdef inline u64 wide_product(u32 left, u32 right) noexcept nogil:
     return <u64>left * right
-
-@cython.cdivision(True)
-cdef inline i128 bytes_by(i128 rate_bps, i128 time_ns) noexcept nogil:
-    return rate_bps * time_ns // <i128>8000000000LL
-
-cdef inline object boxed(i128 value):
-    if <i64>value == value:
-        return <i64>value
-    return value
 
 cdef inline double power_of_two(i64 exponent) noexcept nogil:
     return ldexp(1, exponent)

@@ -12,14 +12,12 @@ Vectorized: TypeAlias = None  # Void, compiled for several CPUs with all that it
 i16: TypeAlias = int
 i32: TypeAlias = int
 i64: TypeAlias = int
-i128: TypeAlias = int
 u32: TypeAlias = int
 u64: TypeAlias = int
 Bytes: TypeAlias = "memoryview[int]"
 Shorts: TypeAlias = "memoryview[int]"
 Ints: TypeAlias = "memoryview[int]"
 Longs: TypeAlias = "memoryview[int]"
-Wides: TypeAlias = list[int]  # of i128, for which a memoryview has no format
 Words: TypeAlias = "memoryview[int]"
 Doubles: TypeAlias = "memoryview[float]"
 
@@ -53,16 +51,6 @@ def as_ints(array: Any) -> Ints:
 
 def as_longs(array: Any) -> Longs:
     return as_bytes(array).cast("q")
-
-
-def new_wides(count: int) -> Any:
-    """Zeros, for `as_wides` to point into."""
-    return [0] * count
-
-
-def as_wides(array: Any) -> Wides:
-    wides: Wides = array
-    return wides
 
 
 def as_words(array: Any) -> Words:
@@ -101,16 +89,6 @@ def wide_product(left: u32, right: u32) -> u64:
     if (left | right) >> 32:
         raise OverflowError("compiled, this factor would be cut to 32 bits")
     return left * right
-
-
-def bytes_by(rate_bps: i128, time_ns: i128) -> i128:
-    """What a steady rate brings from time 0. Neither is negative."""
-    return rate_bps * time_ns // 8_000_000_000
-
-
-def boxed(value: i128) -> int:
-    """As a Python integer. Cython's own conversion from 128 bits goes byte by byte."""
-    return value
 
 
 def power_of_two(exponent: int) -> float:

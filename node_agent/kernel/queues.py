@@ -16,8 +16,10 @@ from node_agent.flows import Flow, FlowShare
 
 if not cython.compiled:
     from controlplane.native import *
+    from node_agent.wide import *
 else:
     from cython.cimports.controlplane.native import *
+    from cython.cimports.node_agent.wide import *
 
 MAX_FLOWS = 50_000  # in one queue
 

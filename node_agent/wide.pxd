@@ -1,0 +1,28 @@
+# What the names in wide.py mean when compiled.
+
+cimport cython
+from cpython.bytearray cimport PyByteArray_AS_STRING
+from libc.stdint cimport int64_t
+
+cdef extern from *:
+    """
+    typedef __int128 wide_int __attribute__((aligned(8)));  /* all that Python promises */
+    """
+    ctypedef long long i128 "wide_int"
+
+ctypedef i128* Wides
+
+cdef inline object new_wides(int64_t count):
+    return bytearray(count * sizeof(i128))
+
+cdef inline Wides as_wides(object zeros) noexcept:
+    return <Wides>PyByteArray_AS_STRING(zeros)
+
+@cython.cdivision(True)
+cdef inline i128 bytes_by(i128 rate_bps, i128 time_ns) noexcept:
+    return rate_bps * time_ns // <i128>8000000000LL
+
+cdef inline object boxed(i128 value):
+    if <int64_t>value == value:
+        return <int64_t>value
+    return value
