@@ -6,6 +6,7 @@ import pytest
 import vermilion
 from controlplane.commands import GetView, SetRate, StartFlow
 from controlplane.schedulers import ALGORITHMS
+from tests.support import PERIOD_NS
 
 
 def test_every_period_commits_unanimously_and_lands_one_period_later(simulate):
@@ -115,3 +116,14 @@ def test_messages_grow_with_the_fibres_and_a_lossless_run_repairs_nothing(simula
         )
         run.run_to(3.99)
         assert len(frames) == 4 * tors * 4  # two phases, each way
+
+
+def test_a_tor_leaves_its_sockets_unread_only_as_it_begins_a_period_on_time(simulate):
+    run = simulate(5, periods=8)
+    assert run.host("tor-0").needs_messages(0)  # a new life must learn who is there
+    tor = run.run_to(3.9).host("tor-0")
+    needs = {at: tor.needs_messages(round(at * PERIOD_NS)) for at in (3.95, 4, 4.4, 4.5, 6.1)}
+    assert needs == {3.95: True, 4: False, 4.4: False, 4.5: True, 6.1: True}
+    assert run.host("switch-0").needs_messages(4 * PERIOD_NS)
+    gathering = run.run_to(4.1).host("tor-0")
+    assert gathering.needs_messages(5 * PERIOD_NS)  # frozen since before its rows came

@@ -1,7 +1,7 @@
 import errno
 import json
 import os
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 
 from controlplane.events import RotorStarted
 from controlplane.logfile import CappedFile, Log
@@ -20,6 +20,20 @@ def test_every_line_has_the_common_fields(tmp_path):
     line = json.loads((tmp_path / "a.jsonl").read_text().splitlines()[1])
     assert datetime.fromisoformat(line.pop("timestamp")).timestamp() == 1_700_000_000.1
     assert line == {"event": "rotor_started", "agent": "tor-0", "pid": 7, "period": 1, "line": 1}
+
+
+def test_timestamps_follow_the_calendar_in_either_direction(tmp_path):
+    origin = datetime(2027, 12, 31, 23, 59, 59, tzinfo=UTC)
+    log = Log(CappedFile(tmp_path / "a.jsonl", 10**6), "tor-0", 7, int(origin.timestamp()) * 10**9)
+    offsets_us = [0, 0, 999_999, 10**6, 10**6 + 1, 3, -(10**8), 86_400 * 10**6]
+    for offset_us in offsets_us:
+        log.write(RotorStarted(), 0, offset_us * 1000)
+    log.close()
+    lines = (tmp_path / "a.jsonl").read_text().splitlines()
+    assert [json.loads(line)["timestamp"] for line in lines] == [
+        (origin + timedelta(microseconds=us)).isoformat(timespec="microseconds")
+        for us in offsets_us
+    ]
 
 
 def test_the_cap_keeps_the_newest_lines(tmp_path):

@@ -1,9 +1,9 @@
 """Digests over many cases. Run as a program, it uses the kernels' sources, interpreted."""
 
 import json
-import sys
 import warnings
-from importlib import machinery
+
+from tests.interpreted import interpret
 
 
 def pinned_cases():
@@ -51,17 +51,7 @@ def float_results():
 
 
 if __name__ == "__main__":
-    sources_first = machinery.FileFinder.path_hook(
-        (machinery.SourceFileLoader, machinery.SOURCE_SUFFIXES),
-        (machinery.ExtensionFileLoader, machinery.EXTENSION_SUFFIXES),
-    )
-
-    def hook(path):
-        if not path.endswith(("kernel", "scheduling")):
-            raise ImportError
-        return sources_first(path)
-
-    sys.path_hooks.insert(0, hook)
+    interpret("kernel", "scheduling")
     from controlplane.schedulers import COMPILED
 
     warnings.simplefilter("always")

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from controlplane.fabric import Fabric
+from tests.conftest import ROOT
 from vermilion.evaluate.fct.parameters import Setup
 from vermilion.evaluate.fct.simulation import COMPILED, simulate
 from vermilion.evaluate.fct.summary import percentile
@@ -249,23 +250,13 @@ def test_an_unfinished_flow_marks_just_the_percentiles_that_it_could_change():
     assert percentile(times, times != 1, 50) == (50, True)  # young, but it could end up anywhere
 
 
-INTERPRETED = """
-import importlib.machinery as machinery, sys
-sys.path_hooks.insert(0, lambda path: hook(path) if path.endswith("fct/kernel") else refuse())
-hook = machinery.FileFinder.path_hook((machinery.SourceFileLoader, [".py"]))
-def refuse(): raise ImportError
-from vermilion.cli.main import main
-main()
-"""
-
-
 @pytest.mark.skipif(not COMPILED, reason="there is nothing to compare with")
 def test_the_kernel_gives_the_same_results_interpreted(cli):
     arguments = "evaluate fct 6 --switches 3 --load 0.9 --duration 150us --drain 100us --jobs 1"
     arguments += (
         " --traffic skew-0.5 --opera-cutoff 3MB --service round-robin,shortest-first --json"
     )
-    command = [sys.executable, "-c", INTERPRETED, *arguments.split()]
-    interpreted = subprocess.run(command, capture_output=True, text=True, check=True)
+    command = [sys.executable, "-m", "tests.interpreted", "fct/kernel", *arguments.split()]
+    interpreted = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True)
     assert "runs interpreted" in interpreted.stderr
     assert json.loads(interpreted.stdout) == json.loads(cli(*arguments.split()).stdout)
