@@ -6,7 +6,7 @@ Times here are true ones. The state machine inside sees them through its own, pe
 from collections.abc import Callable, Iterable
 
 from controlplane.agent import Agent
-from controlplane.clock import NEVER
+from controlplane.clock import NEVER, SlotClock
 from controlplane.commands import AnyAnswer, AnyCommand, Disturb, Done, GetStatus, Stop
 from controlplane.computation import Job, Plan
 from controlplane.config import Config
@@ -40,7 +40,7 @@ class Host:
         self._log = log
         self._cpu_s = cpu_s
         peers = peer_names(name, config.fabric)
-        life = max(0, now // self._period_ns + 1)
+        life = SlotClock(config).first_period(now)
         self._weather = Weather(name, peers, f"{config.seed} {name} {life}")
         self._known_faults: set[Fault] = set()
         self._coming_faults: list[Fault] = []

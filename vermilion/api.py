@@ -1,17 +1,13 @@
 """How a script gets a cluster."""
 
-import sys
 from pathlib import Path
 from typing import Any
 
 from vermilion.cluster.cluster import Cluster
 from vermilion.cluster.launcher import Launcher
 from vermilion.cluster.overseer import LocalOverseer, find_overseer
+from vermilion.display import notify
 from vermilion.settings import load_settings
-
-
-def notify(notice: str) -> None:
-    print(f"notice: {notice}", file=sys.stderr)
 
 
 def launch(

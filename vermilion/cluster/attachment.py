@@ -31,6 +31,8 @@ class Attachment:
     def ask_one(self, name: str, command: AnyCommand) -> AnyAnswer:
         roster = self.roster()
         if name not in roster.pids:
+            if self.run.info.network:
+                raise VermilionError(f"{name} is down or out of reach; check it on its host.")
             raise VermilionError(f"{name} is down; cluster.restart({name!r}) starts it again.")
         if name in roster.paused:
             raise VermilionError(f"{name} is paused; cluster.resume({name!r}) wakes it.")

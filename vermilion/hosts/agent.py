@@ -24,6 +24,7 @@ from controlplane.live.tcp import LONGEST_RETRY_MS, TcpNetwork
 from controlplane.messages import row_length
 from controlplane.names import agent_names, index_of, peer_names
 from controlplane.rendezvous import GREETING_NS, Rendezvous, Start
+from vermilion.display import printable
 from vermilion.hosts.folder import holds_run, join_folder
 from vermilion.hosts.member import Member
 from vermilion.hosts.site import open_network
@@ -40,8 +41,7 @@ _LINGER_S = 1.5 * LONGEST_RETRY_MS / 1000  # so that peers hear of a refusal, or
 
 def say(line: str) -> None:
     """In one write, since many agents share the launcher's standard error."""
-    clean = "".join(character if character.isprintable() else "?" for character in line)
-    sys.stderr.write(clean + "\n")
+    sys.stderr.write(printable(line) + "\n")
     sys.stderr.flush()
 
 

@@ -26,6 +26,8 @@ def test_agents_are_steered_restarted_and_stopped_without_a_supervisor(bench, cl
 
         agents["tor-2"].kill()
         bench.until(lambda: cluster.status().down == ["tor-2"])
+        with pytest.raises(vermilion.VermilionError, match="check it on its host"):
+            cluster.tor(2).voq()
         agents["tor-2"] = bench.agent("tor-2", "--run-dir", "b")
         bench.until(lambda: cluster.status().agreeing == 3)
         assert "joins a running cluster" in agents["tor-2"].output()

@@ -53,9 +53,8 @@ def status(run_dir: RunDir = None, config: ClusterConfig = None, as_json: Json =
 
 def stop(run_dir: RunDir = None, config: ClusterConfig = None, as_json: Json = False) -> None:
     """Stop a running cluster cleanly, and print its report."""
-    from vermilion.api import notify
     from vermilion.cluster.overseer import find_overseer
-    from vermilion.display import printable
+    from vermilion.display import notify, printable
     from vermilion.hosts.overseer import HostsOverseer
     from vermilion.report.summary import analyse, few
 

@@ -181,7 +181,7 @@ def _evaluate(
 ) -> None:
     import json
 
-    from vermilion.display import printable
+    from vermilion.display import notify
     from vermilion.evaluate.figures import plot_format, render
     from vermilion.evaluate.settings import StudySettings
     from vermilion.output import check_output, write_output
@@ -196,11 +196,7 @@ def _evaluate(
     if plot:
         plot_format(plot)
 
-    @cache  # each notice once
-    def notify(notice: str) -> None:
-        print(f"notice: {printable(notice)}", file=sys.stderr)
-
-    report = run_study(settings, jobs, notify)
+    report = run_study(settings, jobs, cache(notify))  # each notice once
     try:
         if csv:
             write_output(csv, report.csv, inputs)

@@ -33,9 +33,9 @@ def launch(
     On a terminal this opens the REPL, and leaving it stops the cluster. With --periods, --duration
     or no terminal, it runs until then or until a signal, and prints the report.
     """
-    from vermilion.api import notify
     from vermilion.cluster.launcher import Launcher
     from vermilion.cluster.overseer import StoppedError
+    from vermilion.display import notify
     from vermilion.report.summary import analyse
     from vermilion.settings import load_settings
 

@@ -12,6 +12,7 @@ import typer
 
 from controlplane.errors import InputError
 from vermilion.cli import options
+from vermilion.display import notify
 
 if TYPE_CHECKING:
     from vermilion.scheduling.summary import Summary
@@ -110,7 +111,7 @@ def schedule(
     if plot == _TERMINAL and as_json:
         raise InputError("--json leaves no room for a plot in the terminal; give --plot a file.")
     if load is not None and settings.quantizer is None:
-        _notice("The load is used only with --quantizer: a schedule is the same at any load.")
+        notify("The load is used only with --quantizer: a schedule is the same at any load.")
     outputs = outputs or []
     picture = None if plot == _TERMINAL else plot
     _check_outputs(outputs, picture, [settings.traffic, config])
@@ -123,7 +124,7 @@ def schedule(
         extras["clos"] = clos_settings(summary.schedule, radix)
         rows.append(("Clos", _describe_clos(extras["clos"])))
         if not as_json and not any(path.suffix.lower() == ".json" for path in outputs):
-            _notice("The small switches' settings are in the JSON; add --json or -o FILE.json.")
+            notify("The small switches' settings are in the JSON; add --json or -o FILE.json.")
     for path in outputs:
         write_output(path, _content(path.suffix.lower(), summary, extras))
     if picture:
@@ -137,10 +138,6 @@ def schedule(
     _show("\n".join(f"{heading:<13}{text}" for heading, text in rows))
     if plot == _TERMINAL:
         _show("\n" + draw_text(summary.schedule, summary.demand, shutil.get_terminal_size()[0]))
-
-
-def _notice(text: str) -> None:
-    print(f"notice: {text}", file=sys.stderr)
 
 
 def _show(text: str) -> None:
@@ -179,7 +176,7 @@ def _compute(settings: "Settings") -> "Summary":
     warnings.filterwarnings("ignore", re.escape(SLOW_PATH_NOTICE))  # it comes as a notice instead
     demand = load_demand(settings.traffic, settings.tors, settings.read_options(), settings.seed)
     for notice in demand.notices + ([] if COMPILED else [SLOW_PATH_NOTICE]):
-        _notice(notice)
+        notify(notice)
     fabric = settings.fabric(len(demand.matrix))
     matrix = demand.matrix
     if settings.quantizer is not None:
@@ -190,7 +187,7 @@ def _compute(settings: "Settings") -> "Summary":
         cell_bytes = Fabric(fabric.tors).cell_bytes
         matrix = scaled(matrix, load * fabric.cells * cell_bytes / fabric.duty_cycle)
         caveat = "; rounding down voids the guarantee" if settings.quantizer == "paper" else ""
-        _notice(f"The demand is quantized as a cluster's ToRs would at load {load:g}{caveat}.")
+        notify(f"The demand is quantized as a cluster's ToRs would at load {load:g}{caveat}.")
     computed = compute_schedule(
         matrix, fabric.switches, fabric.k, settings.algorithm, settings.quantizer
     )
@@ -207,7 +204,7 @@ def _content(suffix: str, summary: "Summary", extras: dict[str, Any]) -> bytes |
     if suffix == ".npy":
         return export.as_npy(summary.schedule)
     dropped, circuits = export.one_way_circuits(summary.schedule)
-    _notice(
+    notify(
         f"OpenOptics keeps only two-way circuits, so it would drop {dropped:,} of these "
         f"{circuits:,} ({dropped / max(circuits, 1):.1%})."
     )

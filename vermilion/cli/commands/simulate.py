@@ -33,7 +33,7 @@ def simulate(
     from rich.progress import track
 
     from controlplane.schedulers import COMPILED, SLOW_PATH_NOTICE
-    from vermilion.api import notify
+    from vermilion.display import notify
     from vermilion.report.summary import analyse
     from vermilion.runs import claim_folder, remember
     from vermilion.settings import load_settings
