@@ -49,9 +49,9 @@ class SlotClock:
         half = self.period_ns // 2
         size = 1 if config.pace == "slot" else fabric.slots
         round_robin = _cut(range(fabric.round_robin_slots), 0, half, size, 0.4)
-        # A switch looks sooner in the demand phase, when it may have held rows to pass on.
+        # A switch looks sooner in the demand phase, when it may have repairs to relay.
         rest = range(fabric.round_robin_slots, fabric.slots)
-        demand = _cut(rest, half, self.period_ns, size, 0.28)
+        demand = _cut(rest, half, self.period_ns, size, 0.12)
         self.steps = round_robin + demand
         self.ticks = len(self.steps)  # in a period
         self.boundary_step = len(round_robin)  # the first after the round-robin phase

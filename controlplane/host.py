@@ -117,7 +117,9 @@ class Host:
 
     def needs_messages(self, now: int) -> bool:
         """Whether to read the sockets before `advance`."""
-        return self._closing or self.agent.needs_messages(self._weather.local_time(now))
+        local = self._weather.local_time(now)
+        # A clock that is ahead reaches the end early, and then no step comes to end the wait.
+        return self._closing or local >= self._end_ns or self.agent.needs_messages(local)
 
     def listening(self, now: int) -> bool:
         """If not, messages may wait for `wake_ns`."""

@@ -14,7 +14,7 @@ from machine import Steal
 import vermilion
 from controlplane.fabric import Fabric
 from controlplane.wire import Frame
-from vermilion.cluster.capacity import default_period_ns
+from vermilion.cluster.capacity import cores, default_period_ns
 from vermilion.runs import claim_folder
 from vermilion.settings import load_settings
 from vermilion.simulation.planning import plan_simulation
@@ -24,27 +24,8 @@ from vermilion.simulation.simulator import Process, Simulator
 LOAD: dict[str, Any] = {"traffic": "skew-0.5", "load": 0.55}
 WARM_UP_PERIODS = 5  # in which forked agents copy the pages that they write to
 ROUND_S = 3
-PERIODS_MS = (
-    10,
-    15,
-    20,
-    30,
-    40,
-    50,
-    60,
-    80,
-    100,
-    150,
-    200,
-    300,
-    400,
-    500,
-    750,
-    1000,
-    1500,
-    2000,
-    3000,
-)
+STEPS = (10, 12, 15, 20, 25, 30, 40, 50, 60, 80)
+PERIODS_MS = [step * scale for scale in (1, 10, 100) for step in STEPS]
 
 
 class Counting(Simulator):
@@ -139,9 +120,9 @@ def shortest(arguments: argparse.Namespace) -> None:
     steal = Steal()
     for tors in arguments.tors:
         default_ms = default_period_ns(Fabric(tors), "phase", "optimal") // 10**6
-        cpu_ms = measure(tors, 3).cpu_ms
+        least_ms = measure(tors, 3).cpu_ms / cores()  # with every core busy all the time
         found = "none tried | "
-        for period_ms in (period for period in PERIODS_MS if period >= 0.8 * cpu_ms):
+        for period_ms in (period for period in PERIODS_MS if period >= least_ms):
             for periods in (10, 100):
                 with tempfile.TemporaryDirectory() as folder:
                     options = {"period": f"{period_ms}ms", "periods": periods + 1, **LOAD}

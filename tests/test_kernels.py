@@ -44,3 +44,11 @@ def test_a_run_logs_the_same_bytes_either_way(cli, tmp_path, options):
     assert not json.loads((tmp_path / "plain" / "run.json").read_text())["compiled"]
     assert json.loads(logs("plain")["tor-2.jsonl"].splitlines()[-2])["injected"] > 0
     assert logs("plain") == logs("compiled")
+
+
+def test_one_package_left_unbuilt_is_noticed_and_recorded(tmp_path):
+    command = [sys.executable, "-m", "tests.interpreted", "node_agent/kernel", "simulate", "2"]
+    command += ["--periods", "3", "--run-dir", tmp_path]
+    result = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True)
+    assert result.stderr.count("slow path") == 1
+    assert not json.loads((tmp_path / "run.json").read_text())["compiled"]

@@ -127,3 +127,9 @@ def test_a_tor_leaves_its_sockets_unread_only_as_it_begins_a_period_on_time(simu
     assert run.host("switch-0").needs_messages(4 * PERIOD_NS)
     gathering = run.run_to(4.1).host("tor-0")
     assert gathering.needs_messages(5 * PERIOD_NS)  # frozen since before its rows came
+
+
+def test_a_tor_whose_clock_has_passed_the_end_still_reads(simulate):
+    run = simulate(5, [(1, "skew", {"target": "tor-0", "time": "30ms"})], periods=4).run_to(3.8)
+    tor, now = run.host("tor-0"), run.simulator.now
+    assert tor.listening(now) and tor.needs_messages(now)  # or unread messages would spin it

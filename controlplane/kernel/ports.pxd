@@ -13,7 +13,7 @@ cdef class Ports:
     cdef readonly list sent, received
 
     @cython.locals(link=Link)
-    cpdef receive(self, int64_t peer, bytes data, int64_t period)
+    cpdef receive(self, peer, bytes data, int64_t period)
     @cython.locals(link=Link, peer=int64_t, size_bytes=int64_t, impaired=dict, carried=bint)
     cpdef send(self, list messages, int64_t period, now)
     @cython.locals(link=Link)

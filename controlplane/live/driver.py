@@ -86,15 +86,17 @@ class Driver:
                 wait_ms = 0 if wait_ns <= 0 else (wait_ns + 999_999) // 1_000_000
                 ready = self._poll(wait_ms if wait_ms < _LONGEST_WAIT_MS else _LONGEST_WAIT_MS)
                 for_loop = loop_ready in ready
-                if len(ready) > for_loop or self.now() >= self._wake_ns:
+                if len(ready) > for_loop:
                     self._turn()
+                elif self.now() >= self._wake_ns:
+                    self._turn(nothing_came=self._poll is self._listening)
                 now = self.now()
                 if for_loop or now >= until_ns:
                     return
         except Exception as error:
             self._fail(error)
 
-    def _turn(self) -> None:
+    def _turn(self, *, nothing_came: bool = False) -> None:
         if self._ended.done():
             return
         host, fibres, worker = self._host, self._fibres, self._worker
@@ -102,7 +104,7 @@ class Driver:
             job, plan, began_ns, ended_ns = result
             host.computed(job, plan, ended_ns - began_ns, ended_ns - self._origin_ns)
         # First, so that a late agent misses nothing that came.
-        messages = fibres.read() if host.needs_messages(self.now()) else []
+        messages = fibres.read() if not nothing_came and host.needs_messages(self.now()) else []
         if messages:
             host.receive(messages, self.now())
         now = self.now()
@@ -116,9 +118,9 @@ class Driver:
             self._ended.set_result(None)
             return
         listening = host.listening(now)
-        self._poll = self._listening if listening else self._deaf
         # A send can swallow the edge that would have told of a new message.
         unread = len(messages) >= BATCH or (listening and frames and fibres.waiting())
+        self._poll = self._listening if listening and not unread else self._deaf
         self._wake_ns = now if unread else host.wake_ns(now)
         if worker:
             worker.urgent = host.awaits_result()

@@ -119,7 +119,7 @@ class SwitchFibres:
 
     def read(self) -> list[tuple[int, bytes]]:
         messages = []
-        for _ in range(BATCH if self.waiting() else 0):
+        for _ in range(BATCH):
             try:
                 identity, data, tor = self._network.take(self._router)
             except zmq.Again:

@@ -103,6 +103,13 @@ def test_a_bad_message_is_counted_and_changes_nothing(simulate, agent, data, rea
     assert (report.commit_rate, report.unanimous_rate, report.bytes.lost) == (1, 1, 0)
 
 
+@pytest.mark.parametrize("peer", [-1, 5, 10**20])
+def test_a_sender_that_is_no_peer_is_counted(simulate, peer):
+    run = simulate(5, switches=2, periods=6).run_to(4.3)
+    run.host("switch-0").receive([(peer, packet(Up(4, 0, b"")))], run.simulator.now)
+    assert run.sound_report().dropped_messages == {"wrong_sender": 1}
+
+
 def test_a_majority_cannot_make_a_switch_run_what_is_no_matching(simulate):
     run = simulate(5, switches=2, periods=8).run_to(4.01)
     clash = bytes(2 * 8 * 5)  # everyone to ToR 0

@@ -10,7 +10,7 @@ import psutil
 
 from controlplane.errors import InputError
 from controlplane.fabric import Fabric
-from controlplane.schedulers import COMPILED
+from vermilion.kernels import COMPILED
 from vermilion.runs import RunInfo
 from vermilion.units import format_size, format_time
 

@@ -9,8 +9,8 @@ from multiprocessing import Pipe
 from pathlib import Path
 
 from controlplane.errors import VermilionError
-from controlplane.schedulers import COMPILED, SLOW_PATH_NOTICE
 from vermilion.cluster import capacity, protocol
+from vermilion.kernels import COMPILED, SLOW_PATH_NOTICE
 from vermilion.runs import claim_folder, open_run, remember
 from vermilion.scenario import plan_run
 from vermilion.settings import Settings

@@ -26,6 +26,7 @@ from controlplane.host import PATIENCE_NS
 from controlplane.logfile import Log
 from controlplane.messages import row_length
 from controlplane.names import switch_names, tor_names
+from vermilion import kernels
 from vermilion.cluster import protocol
 from vermilion.cluster.processes import Processes
 from vermilion.cluster.protocol import hear, tell
@@ -45,7 +46,7 @@ class Supervisor:
             mode="live",
             config=plan.config,
             scheduler_version=schedulers.VERSION,
-            compiled=schedulers.COMPILED,
+            compiled=kernels.COMPILED,
             default_period_ns=launch.default_period_ns,
             traffic=[offering.name for offering in plan.offerings],
             faults=list(plan.faults),

@@ -24,6 +24,7 @@ from controlplane.live.tcp import LONGEST_RETRY_MS, TcpNetwork
 from controlplane.messages import row_length
 from controlplane.names import agent_names, index_of, peer_names
 from controlplane.rendezvous import GREETING_NS, Rendezvous, Start
+from vermilion import kernels
 from vermilion.display import printable
 from vermilion.hosts.folder import holds_run, join_folder
 from vermilion.hosts.member import Member
@@ -57,8 +58,8 @@ def run_agent(
             f"{settings.scenario}, event {fault.serial}: only `vermilion launch` and `simulate` "
             f"can {fault.action} an agent; here the processes belong to whatever started them."
         )
-    if not schedulers.COMPILED:
-        say(f"notice: {name}: {schedulers.SLOW_PATH_NOTICE}")
+    if not kernels.COMPILED:
+        say(f"notice: {name}: {kernels.SLOW_PATH_NOTICE}")
     for notice in notices if name == "tor-0" else []:
         say(f"notice: {notice}")
     compute({0: bytes(row_length(fabric.tors, fabric.switches))}, config)  # lazy set-up, done now
@@ -145,7 +146,7 @@ class _Life:
             config=plan.config,
             origin_unix_ns=start.origin_unix_ns,
             scheduler_version=schedulers.VERSION,
-            compiled=schedulers.COMPILED,
+            compiled=kernels.COMPILED,
             default_period_ns=default_period_ns(config.fabric, config.pace, config.algorithm),
             traffic=[offering.name for offering in plan.offerings],
             faults=plan.faults,

@@ -17,6 +17,7 @@ from controlplane.host import AgentKind, Host
 from controlplane.logfile import Log
 from controlplane.names import agent_names, index_of, peer_names
 from controlplane.wire import Frame
+from vermilion import kernels
 from vermilion.plan import RunPlan, kind_of
 from vermilion.runs import SUPERVISOR, Run, RunInfo
 
@@ -60,7 +61,7 @@ class Simulator:
             mode="simulated",
             config=config,
             scheduler_version=schedulers.VERSION,
-            compiled=schedulers.COMPILED,
+            compiled=kernels.COMPILED,
             traffic=[offering.name for offering in plan.offerings],
             faults=plan.faults,
         )

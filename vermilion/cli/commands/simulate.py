@@ -32,8 +32,8 @@ def simulate(
     from rich.console import Console
     from rich.progress import track
 
-    from controlplane.schedulers import COMPILED, SLOW_PATH_NOTICE
     from vermilion.display import notify
+    from vermilion.kernels import COMPILED, SLOW_PATH_NOTICE
     from vermilion.report.summary import analyse
     from vermilion.runs import claim_folder, remember
     from vermilion.settings import load_settings
