@@ -14,11 +14,11 @@ from vermilion.kernels import COMPILED
 from vermilion.runs import RunInfo
 from vermilion.units import format_size, format_time
 
-# CPU time for a period under load, fitted to scripts/benchmark_scale.py.
+# CPU time for a period under load: at or above what scripts/benchmark_scale.py measures.
 _MESSAGE_NS = 110_000
 _PAIR_NS = 4_000  # queues and cells: for each ToR, each cell
 _ENTRY_NS = {"optimal": 12, "paper": 40, "rotor": 2}  # each ToR, each circuit; greedy's grows
-_INTERPRETED = 200
+_INTERPRETED_PAIR, _INTERPRETED_ENTRY = 10, 300  # times as long
 _HEADROOM = 2.8  # work comes in bursts that must each fit in a part of the period
 _STEPS_MS = (100, 150, 200, 300, 400, 500, 750)
 _CGROUP = Path("/sys/fs/cgroup")
@@ -35,9 +35,11 @@ def cores() -> float:
 def cpu_ns(fabric: Fabric, pace: str, algorithm: str) -> float:
     steps = fabric.slots if pace == "slot" else 2
     messages = 2 * steps * fabric.tors * fabric.switches
-    entry_ns = _ENTRY_NS.get(algorithm, 4 * fabric.tors) * (1 if COMPILED else _INTERPRETED)
+    pair_ns, entry_ns = _PAIR_NS, _ENTRY_NS.get(algorithm, 4 * fabric.tors)
+    if not COMPILED:
+        pair_ns, entry_ns = pair_ns * _INTERPRETED_PAIR, entry_ns * _INTERPRETED_ENTRY
     cells = fabric.tors * fabric.cells
-    return messages * _MESSAGE_NS + cells * _PAIR_NS + cells * fabric.tors * entry_ns
+    return messages * _MESSAGE_NS + cells * pair_ns + cells * fabric.tors * entry_ns
 
 
 def default_period_ns(fabric: Fabric, pace: str, algorithm: str) -> int:
