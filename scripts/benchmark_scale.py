@@ -1,6 +1,9 @@
 """Measures what a cluster costs as it grows. It prints Markdown, and needs an idle Linux."""
 
 import argparse
+import json
+import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -113,6 +116,22 @@ def cost(arguments: argparse.Namespace) -> None:
         print(f"{cost_row(tors, pace, rounds)} | {steal.since_last()} |", flush=True)
 
 
+def trial(tors: int, period_ms: int, periods: int) -> Any:
+    """The report. A hopeless run may end before its first epoch, so this waits for none."""
+    options = {**LOAD, "period": f"{period_ms}ms", "periods": periods + 1}
+    command = [sys.executable, "-m", "vermilion", "launch", str(tors), "--json"]
+    command += [f"--{name}={value}" for name, value in options.items()]
+    with tempfile.TemporaryDirectory() as folder:
+        ended = subprocess.run([*command, "--run-dir", folder], capture_output=True, check=False)
+    report = json.loads(ended.stdout)
+    print(
+        f"{tors} ToRs, {periods} periods of {period_ms} ms: {report['verdict']}, "
+        f"commit rate {report['commit_rate']}",
+        file=sys.stderr,
+    )
+    return report
+
+
 def shortest(arguments: argparse.Namespace) -> None:
     """Climbs from a period that is too short. A short trial weeds out the hopeless ones."""
     print("| ToRs | default period | shortest with 99% commits | dark steps there | stolen |")
@@ -124,12 +143,8 @@ def shortest(arguments: argparse.Namespace) -> None:
         found = "none tried | "
         for period_ms in (period for period in PERIODS_MS if period >= least_ms):
             for periods in (10, 100):
-                with tempfile.TemporaryDirectory() as folder:
-                    options = {"period": f"{period_ms}ms", "periods": periods + 1, **LOAD}
-                    with vermilion.launch(tors, run_dir=folder, **options) as cluster:
-                        cluster.wait(periods + 1)
-                    report = cluster.report()
-                if report["commit_rate"] < 0.99:
+                report = trial(tors, period_ms, periods)
+                if (report["commit_rate"] or 0) < 0.99:
                     break
             else:
                 found = f"{period_ms} ms | {report['dark_steps'] / (tors * 4 * 2 * 101):.1%}"
