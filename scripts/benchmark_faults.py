@@ -63,9 +63,13 @@ def figures(analysis: Analysis, case: Case) -> tuple[str, ...]:
     ]
     back = str(min(whole) - END) if whole else "never"
     balanced = totals.injected == totals.delivered + totals.queued + totals.lost
-    sound = report.verdict == "sound" and balanced and not totals.misdelivered
+    sound = "yes" if report.verdict == "sound" else f"NO: {report.verdict}"
     recovery = (resumed, back) if case.ends else ("-", "-")
-    return f"{during.mean():.1%}", *recovery, "yes" if sound else "NO"
+    return (
+        f"{during.mean():.1%}",
+        *recovery,
+        sound if balanced and not totals.misdelivered else "NO: bytes",
+    )
 
 
 def main() -> None:
