@@ -1,4 +1,4 @@
-"""Compiles the kernels. Without a C compiler the same sources run interpreted."""
+"""Compiles the modules that start with `# cython:`. Without a compiler they run as they are."""
 
 import os
 from pathlib import Path
@@ -9,13 +9,9 @@ from setuptools import Extension, setup
 SOURCES = sorted(
     path
     for package in ("controlplane", "node_agent", "switch_agent", "vermilion")
-    for pattern in ("kernel.py", "kernel/*.py")
-    for path in Path(package).rglob(pattern)
-    if path.name != "__init__.py"
+    for path in Path(package).rglob("*.py")
+    if path.read_bytes().startswith(b"# cython:")
 )
-
-# Only the flow simulator's kernels may divide what is negative.
-DIRECTIVES = {"cdivision": True, "binding": False}
 
 
 def translate(path: Path) -> list[Extension]:
@@ -26,7 +22,6 @@ def translate(path: Path) -> list[Extension]:
         [extension],
         build_dir="build/cython",
         language_level=3,
-        compiler_directives={} if "fct" in path.parts else DIRECTIVES,
     )
 
 

@@ -1,15 +1,16 @@
+# cython: cdivision=True, binding=False
 """Smooths queue counters into an estimate of demand, in bytes a period."""
 
 # ruff: noqa: F403, F405
 
 import cython
 
-from controlplane.fabric import Fabric
+from controlplane.model.config import Config
 
 if not cython.compiled:
-    from controlplane.native import *
+    from controlplane.native.types import *
 else:
-    from cython.cimports.controlplane.native import *
+    from cython.cimports.controlplane.native.types import *
 
 _WEIGHT_BITS = 12  # the weight is fixed-point, so every platform rounds alike
 _MOST_PERIODS = 4
@@ -17,20 +18,21 @@ _MOST_BYTES = 1 << 50
 
 
 class Estimator:
-    """An EWMA of arrivals, and optionally of backlog. It takes one ToR's row or a whole matrix."""
+    """An EWMA of arrivals, and optionally of backlog."""
 
-    def __init__(self, fabric: Fabric, weight: float, pairs: int, *, with_backlog: bool) -> None:
-        self._weight = max(1, round(weight * 2**_WEIGHT_BITS))
+    def __init__(self, config: Config) -> None:
+        fabric = config.fabric
+        self._weight = max(1, round(config.ewma_weight * 2**_WEIGHT_BITS))
         period_bytes = fabric.tor_bps * fabric.period_ns // 8_000_000_000
         # The caps keep one huge flow or queue from starving every other pair for long.
-        self._most_backlog = min(period_bytes, _MOST_BYTES) if with_backlog else 0
+        self._most_backlog = min(period_bytes, _MOST_BYTES) if config.estimator == "backlog" else 0
         self._ceiling = min(_MOST_PERIODS * period_bytes, _MOST_BYTES)
-        self.estimate = bytearray(8 * pairs)  # an int64 for each
+        self.estimate = bytearray(8 * fabric.tors)  # an int64 for each destination
 
     def update(self, arrived: bytearray, backlog: bytearray) -> bytearray:
         """Fold in one period's arrivals, and what was still queued at its end."""
         if not len(arrived) == len(backlog) == len(self.estimate):
-            raise ValueError("the counters need an int64 for each pair")
+            raise ValueError("the counters need an int64 for each destination")
         new: Longs = as_longs(arrived)
         queued: Longs = as_longs(backlog)
         estimate: Longs = as_longs(self.estimate)

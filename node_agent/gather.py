@@ -2,9 +2,9 @@
 
 from bisect import bisect_right
 
-from controlplane.clock import NEVER, SlotClock
-from controlplane.computation import missing_from
-from controlplane.messages import Repair, Rows
+from controlplane.model.clock import NEVER, SlotClock
+from controlplane.protocol.computation import missing_from
+from controlplane.protocol.messages import Repair, Rows
 
 # As the round-robin phase ends, a ToR that lacks rows shares those it holds. Loss and dead switches
 # hit every ToR, so that mends most gaps, in messages that were going anyway. Then it asks peers.

@@ -1,6 +1,7 @@
 """A ToR's side of the commands that change its traffic."""
 
-from controlplane.commands import (
+from controlplane.model.fabric import Fabric
+from controlplane.protocol.commands import (
     AnyAnswer,
     AnyCommand,
     ClearTraffic,
@@ -11,9 +12,8 @@ from controlplane.commands import (
     SetRate,
     StartFlow,
 )
-from controlplane.events import TrafficChanged
-from controlplane.fabric import Fabric
-from node_agent.kernel.queues import Queues
+from controlplane.protocol.events import TrafficChanged
+from node_agent.queues import Queues
 from node_agent.traffic import Player
 
 

@@ -1,3 +1,4 @@
+# cython: cdivision=True, binding=False
 """A ToR's virtual output queues, exact to the byte and the slot. Slots count from the origin."""
 
 # ruff: noqa: F403, F405
@@ -8,40 +9,40 @@ from collections.abc import Iterable
 
 import cython
 
-from controlplane.agent import Books
-from controlplane.config import Config
-from controlplane.events import Event, FlowCompleted, FlowDropped
-from controlplane.messages import Cells, Route
+from controlplane.model.config import Config
+from controlplane.protocol.agent import Ledger
+from controlplane.protocol.events import Event, FlowCompleted, FlowDropped
+from controlplane.protocol.messages import Cells, Route
 from node_agent.flows import Flow, FlowShare
 
 if not cython.compiled:
-    from controlplane.native import *
-    from node_agent.wide import *
+    from controlplane.native.int128 import *
+    from controlplane.native.types import *
 else:
-    from cython.cimports.controlplane.native import *
-    from cython.cimports.node_agent.wide import *
+    from cython.cimports.controlplane.native.int128 import *
+    from cython.cimports.controlplane.native.types import *
 
 MAX_FLOWS = 50_000  # in one queue
 
 
 class Queues:
-    def __init__(self, config: Config, books: Books, slot: int) -> None:
+    def __init__(self, config: Config, ledger: Ledger, slot: int) -> None:
         self._fabric = fabric = config.fabric
         self._slot_ns = fabric.slot_ns
         self._cell_bytes = fabric.cell_bytes
         self._limit = config.queue_bytes
         self._most_flows = min(MAX_FLOWS, max(1, fabric.cell_bytes - 1))  # a byte each, at least
-        self._books = books
+        self._ledger = ledger
         self.slot = slot  # the first not yet sent
         self.rates_bps = [0] * fabric.tors
         self.events: list[Event] = []
         # A steady stream needs no work as it arrives: by time t it has brought
         # `_base + bytes_by(rate, t)`, and what is queued is that less `_gone`.
-        self._rates = new_wides(fabric.tors)
-        self._base = new_wides(fabric.tors)
-        self._gone = new_wides(fabric.tors)  # sent or overflowed
-        self._streamed = new_wides(fabric.tors)  # brought by `slot`, once `_total_up` has run
-        self._counted = new_wides(fabric.tors)  # `_streamed` at the last read, less flows since
+        self._rates = new_int128s(fabric.tors)
+        self._base = new_int128s(fabric.tors)
+        self._gone = new_int128s(fabric.tors)  # sent or overflowed
+        self._streamed = new_int128s(fabric.tors)  # brought by `slot`, once `_total_up` has run
+        self._counted = new_int128s(fabric.tors)  # `_streamed` at the last read, less flows since
         self._flows: dict[int, FlowShare] = {}
         self._coming: deque[tuple[int, int, int]] = deque()
 
@@ -62,26 +63,26 @@ class Queues:
 
     def set_rate(self, dst: i64, rate_bps: int) -> None:
         self._check(dst)
-        self.rates_bps[dst] = as_wides(self._rates)[dst] = rate_bps
+        self.rates_bps[dst] = as_int128s(self._rates)[dst] = rate_bps
         by_now: i128 = bytes_by(rate_bps, self.slot * self._slot_ns)
-        as_wides(self._base)[dst] = as_wides(self._streamed)[dst] - by_now
+        as_int128s(self._base)[dst] = as_int128s(self._streamed)[dst] - by_now
 
     def start_flow(self, dst: int, size_bytes: int, start_ns: int) -> tuple[int, bool]:
         """Queue a flow whole or drop it whole. Returns its number, and whether it fitted."""
         self._check(dst)
-        self._books.flows += 1
-        self._books.injected += size_bytes
-        as_wides(self._counted)[dst] -= size_bytes
+        self._ledger.flows += 1
+        self._ledger.injected += size_bytes
+        as_int128s(self._counted)[dst] -= size_bytes
         share = self._flows.get(dst) or FlowShare()
         queued = max(0, self._stream_at(dst, start_ns)) + share.queued_bytes
         fits = queued + size_bytes <= self._limit and len(share) < self._most_flows
         if fits:
-            share.add(Flow(self._books.flows, size_bytes, start_ns))
+            share.add(Flow(self._ledger.flows, size_bytes, start_ns))
             self._flows[dst] = share
         else:
-            self._books.lost["queue_overflow"] += size_bytes
-            self.events.append(FlowDropped(self._books.flows, dst, size_bytes))
-        return self._books.flows, fits
+            self._ledger.lost["queue_overflow"] += size_bytes
+            self.events.append(FlowDropped(self._ledger.flows, dst, size_bytes))
+        return self._ledger.flows, fits
 
     def expect_flows(self, flows: Iterable[tuple[int, int, int]]) -> None:
         """Replace the flows to come: start in fabric ns, destination and bytes, in order."""
@@ -104,8 +105,8 @@ class Queues:
         backlog = self._backlog()
         arrivals = bytearray(len(backlog))
         arrived: Longs = as_longs(arrivals)
-        streamed: Wides = as_wides(self._streamed)
-        counted: Wides = as_wides(self._counted)
+        streamed: Int128s = as_int128s(self._streamed)
+        counted: Int128s = as_int128s(self._counted)
         most: i128 = bit(60)  # which leaves room to add the backlog
         dst: i64
         for dst in range(len(backlog) // 8):
@@ -124,7 +125,7 @@ class Queues:
         if len(joined) != 2 * slots * uplinks:
             raise ValueError("the routes differ in length")
         self.slot = first_slot + slots
-        light = [b""] * uplinks
+        by_uplink = [b""] * uplinks
         packed = bytearray(8 * slots * uplinks)
         self._fill_cells(first_slot, joined, packed, slots, uplinks)
         self._total_up()
@@ -135,9 +136,9 @@ class Queues:
         for uplink in range(uplinks):
             for at in range(uplink * slots, (uplink + 1) * slots):
                 if entries[at]:
-                    light[uplink] = cells[8 * uplink * slots : 8 * (uplink + 1) * slots]
+                    by_uplink[uplink] = cells[8 * uplink * slots : 8 * (uplink + 1) * slots]
                     break
-        return light
+        return by_uplink
 
     def _fill_cells(
         self, first_slot: int, routes: bytes, packed: bytearray, slots: i64, uplinks: i64
@@ -146,9 +147,9 @@ class Queues:
         destinations: Shorts = as_shorts(routes)
         cells: Longs = as_longs(packed)
         flows: dict[int, FlowShare] = self._flows
-        rates: Wides = as_wides(self._rates)
-        base: Wides = as_wides(self._base)
-        gone: Wides = as_wides(self._gone)
+        rates: Int128s = as_int128s(self._rates)
+        base: Int128s = as_int128s(self._base)
+        gone: Int128s = as_int128s(self._gone)
         tors: i64 = len(self.rates_bps)
         coming = self._coming
         cell: i128 = self._cell_bytes
@@ -185,8 +186,8 @@ class Queues:
         tors: i64 = len(self.rates_bps)
         backlog = bytearray(8 * tors)
         queued: Longs = as_longs(backlog)
-        streamed: Wides = as_wides(self._streamed)
-        gone: Wides = as_wides(self._gone)
+        streamed: Int128s = as_int128s(self._streamed)
+        gone: Int128s = as_int128s(self._gone)
         flows: dict[int, FlowShare] = self._flows
         dst: i64
         for dst in range(tors):
@@ -196,15 +197,15 @@ class Queues:
         return backlog
 
     def _total_up(self) -> None:
-        """Bring the books and every queue up to the start of `slot`."""
+        """Bring the ledger and every queue up to the start of `slot`."""
         now_ns: i128 = self.slot * self._slot_ns
         if self._coming:
             self._start_due_flows(boxed(now_ns - 1))
         flows: dict[int, FlowShare] = self._flows
-        rates: Wides = as_wides(self._rates)
-        base: Wides = as_wides(self._base)
-        gone: Wides = as_wides(self._gone)
-        streamed: Wides = as_wides(self._streamed)
+        rates: Int128s = as_int128s(self._rates)
+        base: Int128s = as_int128s(self._base)
+        gone: Int128s = as_int128s(self._gone)
+        streamed: Int128s = as_int128s(self._streamed)
         limit: i128 = self._limit
         injected: i128 = 0
         dst: i64
@@ -214,16 +215,16 @@ class Queues:
             streamed[dst] = brought
             if brought - gone[dst] > limit or (flows and dst in flows):
                 self._stream_at(dst, boxed(now_ns))
-        self._books.injected += boxed(injected)
+        self._ledger.injected += boxed(injected)
 
     def _stream_at(self, dst: int, now_ns: int) -> int:
         """The stream's queued bytes. What has not fitted since it was last served is lost."""
-        brought: i128 = as_wides(self._base)[dst] + bytes_by(self.rates_bps[dst], now_ns)
-        queued = boxed(brought - as_wides(self._gone)[dst])
+        brought: i128 = as_int128s(self._base)[dst] + bytes_by(self.rates_bps[dst], now_ns)
+        queued = boxed(brought - as_int128s(self._gone)[dst])
         room = self._limit - (self._flows[dst].queued_bytes if dst in self._flows else 0)
         if queued > room:
-            as_wides(self._gone)[dst] += queued - room
-            self._books.lost["queue_overflow"] += queued - room
+            as_int128s(self._gone)[dst] += queued - room
+            self._ledger.lost["queue_overflow"] += queued - room
         return min(queued, room)
 
     def _start_due_flows(self, now_ns: int) -> None:
@@ -234,7 +235,7 @@ class Queues:
     def _serve_flows(self, dst: int, now_ns: int) -> int:
         share = self._flows[dst]
         from_flows, from_stream, ended = share.serve(self._cell_bytes, self._stream_at(dst, now_ns))
-        as_wides(self._gone)[dst] += from_stream
+        as_int128s(self._gone)[dst] += from_stream
         for flow in ended:
             fct_us = (now_ns + self._fabric.send_ns - flow.start_ns) / 1000
             self.events.append(

@@ -4,20 +4,20 @@ from array import array
 from collections import deque
 from typing import Any
 
-from controlplane.agent import Agent
-from controlplane.clock import LATE_PERIODS
-from controlplane.commands import AnyAnswer, AnyCommand, EpochView, GetView, View
-from controlplane.computation import Job, Plan, demand_of, pack_row
-from controlplane.config import Config
-from controlplane.events import ComputationSkipped, PeersChanged, RowSent, ScheduleComputed
-from controlplane.kernel.light import bytes_in
-from controlplane.majority import could_win
-from controlplane.messages import Down, Message, Rows, Up, Vote
-from controlplane.names import switch_name
+from controlplane.model.clock import LATE_PERIODS
+from controlplane.model.config import Config
+from controlplane.model.names import switch_name
+from controlplane.protocol.agent import Agent
+from controlplane.protocol.cell_sums import bytes_in
+from controlplane.protocol.commands import AnyAnswer, AnyCommand, EpochView, GetView, View
+from controlplane.protocol.computation import Candidate, Job, demand_of, pack_row
+from controlplane.protocol.events import ComputationSkipped, PeersChanged, RowSent, ScheduleComputed
+from controlplane.protocol.majority import could_win
+from controlplane.protocol.messages import Down, Message, Rows, Up, Vote
+from node_agent.estimator import Estimator
 from node_agent.gather import Gather
 from node_agent.injection import inject
-from node_agent.kernel.estimator import Estimator
-from node_agent.kernel.queues import Queues
+from node_agent.queues import Queues
 from node_agent.traffic import Player
 from node_agent.uplinks import Uplink, absent_everywhere, followed
 from node_agent.voting import Pacer, votes_for
@@ -36,11 +36,9 @@ class Tor(Agent):
         super().__init__(config, index, now)
         self._fabric = fabric = config.fabric
         self._slots = fabric.slots
-        self.queues = Queues(config, self.books, self.first_period * fabric.slots)
+        self.queues = Queues(config, self.ledger, self.first_period * fabric.slots)
         self.player = Player(fabric, index, self.queues)
-        self._estimator = Estimator(
-            fabric, config.ewma_weight, fabric.tors, with_backlog=config.estimator == "backlog"
-        )
+        self._estimator = Estimator(config)
         self._uplinks = [
             Uplink(fabric, index, switch, self.first_period) for switch in range(fabric.switches)
         ]
@@ -53,8 +51,8 @@ class Tor(Agent):
         self._computing: tuple[Gather, int] | None = None  # and since when
         self._pacer = Pacer(self.clock.period_ns)
         self._votes: list[Vote] = []
-        self._plans: deque[tuple[Job, Plan]] = deque(maxlen=3)
-        self._active: tuple[Job, Plan] | None = None
+        self._candidates: deque[tuple[Job, Candidate]] = deque(maxlen=3)
+        self._active: tuple[Job, Candidate] | None = None
 
     def receive(self, peer: int, message: Message, now: int) -> None:
         if isinstance(message, Up):
@@ -90,13 +88,13 @@ class Tor(Agent):
         if self._open and self._open.due_ns < self.wake_ns:
             self.wake_ns = self._open.due_ns
 
-    def computed(self, job: Job, plan: Plan, took_ns: int, now: int) -> None:
+    def computed(self, job: Job, candidate: Candidate, took_ns: int, now: int) -> None:
         assert self._computing is not None
         gather, started_ns = self._computing
         self._pacer.end(took_ns)
-        self._plans.append((job, plan))
+        self._candidates.append((job, candidate))
         if could_win(len(job.rows), self._fabric.tors):
-            self._votes = votes_for(job, plan, self.index)
+            self._votes = votes_for(job, candidate, self.index)
         step = self.tick % self.clock.ticks
         if self.period > job.epoch and step < self.clock.boundary_step and now < self._next_step_ns:
             # Too late for the row's message, but perhaps not for the announcement.
@@ -106,12 +104,12 @@ class Tor(Agent):
         self._log(
             ScheduleComputed(
                 epoch=job.epoch,
-                digest=plan.digest,
+                digest=candidate.digest,
                 rows=len(job.rows),
                 compute_us=took_ns / 1e3,
-                missing=plan.dead_tors,
+                missing=candidate.dead_tors,
                 repaired=gather.repaired,
-                dead_switches=plan.dead_switches,
+                dead_switches=candidate.dead_switches,
                 gathered_ms=(gather.last_row_ns - period_start_ns) / 1e6,
                 started_ms=(started_ns - period_start_ns) / 1e6,
             )
@@ -125,8 +123,8 @@ class Tor(Agent):
         return self.queues.total_bytes()
 
     def running(self) -> tuple[int | None, str | None]:
-        reign = (self.tick - self.clock.boundary_step) // self.clock.ticks
-        return followed(self._uplinks, reign)
+        interval = (self.tick - self.clock.boundary_step) // self.clock.ticks
+        return followed(self._uplinks, interval)
 
     def command(self, command: AnyCommand) -> AnyAnswer:
         if isinstance(command, GetView):
@@ -145,12 +143,12 @@ class Tor(Agent):
         for uplink in self._uplinks:
             route, untold = uplink.route(self.period, step)
             routes.append(route)
-            self.books.dark_steps += untold
-        light = self.queues.send(self.period * self._slots + step.first_slot, routes)
+            self.ledger.dark_steps += untold
+        by_uplink = self.queues.send(self.period * self._slots + step.first_slot, routes)
         row = self._row if number < self.clock.boundary_step else None
         held = self._rows_to_share() if number == self.clock.boundary_step else None
         votes, self._votes = self._votes, []
-        for switch, cells in enumerate(light):
+        for switch, cells in enumerate(by_uplink):
             if cells or row or votes or held:
                 vote = votes[switch] if votes else None
                 self.outbox.append((switch, Up(self.period, number, cells, row, vote, held)))
@@ -160,9 +158,9 @@ class Tor(Agent):
     def _begin_period(self, now: int, *, takes_part: bool) -> None:
         elapsed = self.period - self._counted_period
         self._take_in_traffic(self.period)
-        self.books.injected_earlier = self.books.injected
+        self.ledger.injected_earlier = self.ledger.injected
         # The last period's final bytes may or may not have been read yet, so it is left open.
-        _forget_before(self.period - 1, self.books.delivered_lately)
+        _forget_before(self.period - 1, self.ledger.delivered_lately)
         self.player.begin_period(self.period)
         estimate = self._estimator.update(*self.queues.take_counters(elapsed))
         self._remember_active()
@@ -236,10 +234,10 @@ class Tor(Agent):
 
     def _check_marks(self, message: Down) -> None:
         ours, total = bytes_in(message.cells, self.index), bytes_in(message.cells)
-        self.books.delivered += ours
-        self.books.misdelivered += total - ours
+        self.ledger.delivered += ours
+        self.ledger.misdelivered += total - ours
         period = message.period if message.period <= self.period else self.period + 1
-        self.books.delivered_lately[period] += ours
+        self.ledger.delivered_lately[period] += ours
 
     def _log_queue_events(self) -> None:
         for event in self.queues.events:
@@ -247,11 +245,11 @@ class Tor(Agent):
         self.queues.events.clear()
 
     def _remember_active(self) -> None:
-        """Hold on to the plan that the switches run, however long they keep it."""
+        """Hold on to the candidate that the switches run, however long they keep it."""
         running = self.running()
         if self._active and (self._active[0].epoch, self._active[1].digest) != running:
             self._active = None
-        for held in self._plans:
+        for held in self._candidates:
             if held[0].epoch == running[0] and held[1].digest == running[1]:
                 self._active = held
 
@@ -259,12 +257,16 @@ class Tor(Agent):
         self._remember_active()
         active = None
         if self._active:
-            job, plan = self._active
+            job, candidate = self._active
             demand = demand_of(job.rows, self.config).tobytes()
             active = EpochView(
-                job.epoch, plan.digest, plan.slots.tobytes(), demand, plan.dead_switches
+                job.epoch,
+                candidate.digest,
+                candidate.slots.tobytes(),
+                demand,
+                candidate.dead_switches,
             )
-        newest = self._plans[-1][0] if self._plans else None
+        newest = self._candidates[-1][0] if self._candidates else None
         epoch, digest = self.running()
         return View(
             period=self.period,

@@ -2,10 +2,10 @@
 
 from bisect import insort
 
-from controlplane.commands import Feed
-from controlplane.events import TrafficChanged
-from controlplane.fabric import Fabric
-from node_agent.kernel.queues import Queues
+from controlplane.model.fabric import Fabric
+from controlplane.protocol.commands import Feed
+from controlplane.protocol.events import TrafficChanged
+from node_agent.queues import Queues
 
 
 class Player:

@@ -1,8 +1,8 @@
 """What a ToR has been told about its uplinks, and so where each may send."""
 
-from controlplane.clock import LATE_PERIODS, Step
-from controlplane.fabric import Fabric
-from controlplane.messages import Announcement, Down, Route, destinations_in, pack_route
+from controlplane.model.clock import LATE_PERIODS, Step
+from controlplane.model.fabric import Fabric
+from controlplane.protocol.messages import Announcement, Down, Route, destinations_in, pack_route
 
 SILENT_PERIODS = 2  # before a switch counts as dead; one would be mere loss too often
 _DARK = pack_route([-1])
@@ -35,12 +35,12 @@ class Uplink:
     def usable(self, period: int) -> bool:
         return period - self._heard <= SILENT_PERIODS and self._tor not in self.absent
 
-    def told(self, reign: int) -> Announcement | None:
-        """The stay-dark rule: only what the switch announced for this very reign counts.
+    def told(self, interval: int) -> Announcement | None:
+        """The stay-dark rule: only what the switch announced for this interval counts.
 
         An older announcement proves nothing, since the one that replaced it may have been lost.
         """
-        return self.announcements.get(reign)
+        return self.announcements.get(interval)
 
     def route(self, period: int, step: Step) -> tuple[Route, bool]:
         """For the step's slots; and whether the ToR was never told where some of them lead."""
@@ -50,13 +50,13 @@ class Uplink:
         route = self._round_robin[first:end]
         untold = False
         if first + len(route) < end:
-            # A reign runs from one boundary to the next, so it takes in the next period's start.
-            reign = period - (step.first_slot < self._round_robin_slots)
-            if told := self.told(reign):
+            # An interval runs from one boundary to the next, into the next period.
+            interval = period - (step.first_slot < self._round_robin_slots)
+            if told := self.told(interval):
                 route += told.circuits[first + len(route) : end]
             else:
                 route += _DARK * ((end - first - len(route)) // len(_DARK))
-                untold = reign >= 0
+                untold = interval >= 0
         if self.absent:
             absent = set(self.absent)
             route = pack_route([-1 if dst in absent else dst for dst in destinations_in(route)])
@@ -69,9 +69,9 @@ def absent_everywhere(uplinks: list[Uplink], period: int) -> set[int]:
     return set(reports[0]).intersection(*reports[1:]) if reports else set()
 
 
-def followed(uplinks: list[Uplink], reign: int) -> tuple[int | None, str | None]:
-    """The epoch and digest that most switches announced, for this reign or else the last."""
-    for number in (reign, reign - 1):
+def followed(uplinks: list[Uplink], interval: int) -> tuple[int | None, str | None]:
+    """The epoch and digest that most switches announced, for this interval or else the last."""
+    for number in (interval, interval - 1):
         heard = []
         for uplink in uplinks:
             if told := uplink.announcements.get(number):

@@ -3,8 +3,8 @@
 from bisect import bisect_left
 from collections import deque
 
-from controlplane.computation import Job, Plan
-from controlplane.messages import Vote
+from controlplane.protocol.computation import Candidate, Job
+from controlplane.protocol.messages import Vote
 
 CARRIERS = 8  # voters who send the matchings too; even at 20% loss, one all but always gets through
 
@@ -35,11 +35,11 @@ class Pacer:
         self.stride = 1 << (min(self._took_ns) // self._period_ns).bit_length()
 
 
-def votes_for(job: Job, plan: Plan, tor: int) -> list[Vote]:
+def votes_for(job: Job, candidate: Candidate, tor: int) -> list[Vote]:
     """One for each switch. ToRs with the same rows pick the same carriers, in turn."""
-    rank = tor - bisect_left(plan.dead_tors, tor)
+    rank = tor - bisect_left(candidate.dead_tors, tor)
     carries = (rank + job.epoch) % (len(job.rows) // CARRIERS or 1) == 0
     return [
-        Vote(job.epoch, plan.digest, checksum, matchings if carries else None)
-        for matchings, checksum in zip(plan.matchings, plan.checksums, strict=True)
+        Vote(job.epoch, candidate.digest, checksum, matchings if carries else None)
+        for matchings, checksum in zip(candidate.matchings, candidate.checksums, strict=True)
     ]

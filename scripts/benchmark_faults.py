@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from machine import Steal
 
-from vermilion.report.summary import Analysis, analyse
-from vermilion.runs import open_run
+from vermilion.analysis.report import Analysis, analyse
+from vermilion.run.folder import open_run
 
 BEGIN, END = 10, 40
 

@@ -11,8 +11,8 @@ import sys
 import time
 from pathlib import Path
 
-from vermilion.evaluate.fct.study import DEFAULT_SYSTEMS
-from vermilion.evaluate.text import markdown_table
+from vermilion.evaluate.fct.settings import FCT
+from vermilion.text.tables import markdown_table
 
 CONFIG = Path(__file__).parent.parent / "configs" / "paper-fct.toml"
 TARGET_SECONDS = 30
@@ -44,4 +44,4 @@ def measure(system: str) -> list[str]:
 
 if __name__ == "__main__":
     header = ["system", "flows", "wall time", "CPU time", "peak memory", "under 30 s and 1 GB"]
-    print(markdown_table(header, [measure(system) for system in DEFAULT_SYSTEMS]))
+    print(markdown_table(header, [measure(system) for system in FCT["system"].default]))

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import psutil
 
-from controlplane.faults import Fault
-from vermilion.report.summary import analyse
-from vermilion.runs import claim_folder
-from vermilion.settings import load_settings
+from controlplane.model.faults import Fault
+from vermilion.analysis.report import analyse
+from vermilion.run.folder import claim_folder
+from vermilion.run.settings import load_settings
 from vermilion.simulation.planning import plan_simulation
 from vermilion.simulation.simulator import Simulator
 

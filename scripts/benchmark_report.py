@@ -11,7 +11,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from vermilion.evaluate.text import markdown_table
+from vermilion.text.tables import markdown_table
 
 TORS, PERIODS = 32, 10_000
 PATTERNS = ("permutation", "skew-0.3", "hybrid", "skew-0.7")

@@ -15,11 +15,11 @@ from bare_messaging import Exchange, bare_cluster
 from machine import Steal
 
 import vermilion
-from controlplane.fabric import Fabric
-from controlplane.wire import Frame
-from vermilion.cluster.capacity import cores, default_period_ns
-from vermilion.runs import claim_folder
-from vermilion.settings import load_settings
+from controlplane.model.fabric import Fabric
+from controlplane.runtime.wire import Frame
+from vermilion.run.folder import claim_folder
+from vermilion.run.machine import cores, default_period_ns
+from vermilion.run.settings import load_settings
 from vermilion.simulation.planning import plan_simulation
 from vermilion.simulation.simulator import Process, Simulator
 
@@ -37,7 +37,7 @@ class Counting(Simulator):
     sizes: dict[bool, list[int]]
 
     def _send(self, process: Process, frames: list[Frame]) -> None:
-        self.sizes[process.host.name.startswith("tor")] += [len(frame.data) for frame in frames]
+        self.sizes[process.runner.name.startswith("tor")] += [len(frame.data) for frame in frames]
         super()._send(process, frames)
 
 

@@ -20,11 +20,12 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
-from controlplane.fabric import Fabric
-from controlplane.schedulers import ALGORITHMS, COMPILED, SLOW_PATH_NOTICE
+from controlplane.model.config import ALGORITHMS
+from controlplane.model.fabric import Fabric
+from controlplane.schedulers.build import COMPILED, SLOW_PATH_NOTICE
 from vermilion import Schedule, VermilionError, compute_schedule
 from vermilion.scheduling.waits import even_wait_slots, mean_wait_slots
-from vermilion.traffic import load_workload
+from vermilion.traffic.workload import load_workload
 
 Matrix = NDArray[np.float64]
 
@@ -172,7 +173,7 @@ def memory(sizes: Sequence[int]) -> None:
     row = table("n", "schedule", "peak memory of the call")
     for n in sizes:
         demand = RANDOM.random((n, n))
-        tracemalloc.start()  # which sees the kernels' scratch too, as Python allocates all of it
+        tracemalloc.start()  # which sees compiled code's scratch too, as Python allocates all of it
         schedule = compute_schedule(demand)
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()

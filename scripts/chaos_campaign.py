@@ -8,7 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 from rich.console import Console
 from rich.progress import track
 
-from vermilion.simulation.campaign import run_trial
+from vermilion.verification.campaign import run_trial
 
 
 def main() -> int:

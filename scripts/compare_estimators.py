@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from controlplane.config import ESTIMATORS
-from controlplane.fabric import Fabric
-from vermilion.evaluate.text import markdown_table
-from vermilion.runs import claim_folder
-from vermilion.settings import load_settings
+from controlplane.model.config import ESTIMATORS
+from controlplane.model.fabric import Fabric
+from vermilion.run.folder import claim_folder
+from vermilion.run.settings import load_settings
 from vermilion.simulation.planning import plan_simulation
 from vermilion.simulation.simulator import Simulator
+from vermilion.text.tables import markdown_table
 from vermilion.traffic.draws import generator, uniform
 from vermilion.traffic.poisson import poisson_flows
 from vermilion.traffic.sizes import WEB_SEARCH

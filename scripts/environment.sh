@@ -21,11 +21,11 @@ find_python() {
     return 1
 }
 
-# Covers all that an install depends on, so that a stale kernel is never run.
+# Covers all that an install depends on, so that a stale compiled module is never run.
 fingerprint() {
     (
         cd "$ROOT" && pwd && cat pyproject.toml setup.py &&
-            find "${PACKAGES[@]}" \( -path '*kernel*.py' -o -name '*.pxd' \) |
+            { grep -rl --include='*.py' '^# cython:' "${PACKAGES[@]}"; find "${PACKAGES[@]}" -name '*.pxd'; } |
             sort | xargs cat /dev/null
     ) | cksum
 }

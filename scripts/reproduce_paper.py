@@ -12,10 +12,10 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from statistics import fmean
 
+from vermilion.evaluate.evaluation import Result
 from vermilion.evaluate.fct import table as fct_table
-from vermilion.evaluate.report import Result
-from vermilion.evaluate.text import markdown_table
 from vermilion.evaluate.throughput.table import label, matrix_label
+from vermilion.text.tables import markdown_table
 
 ROOT = Path(__file__).resolve().parent.parent
 PAPER = "fct --config configs/paper-fct.toml"

@@ -5,9 +5,9 @@ import gc
 import sys
 import time
 
-from controlplane.fabric import Fabric
-from vermilion.simulation.exhaustive import Search
-from vermilion.simulation.local_states import BrokenError
+from controlplane.model.fabric import Fabric
+from vermilion.verification.exhaustive import Search
+from vermilion.verification.local_states import BrokenError
 
 
 def main() -> int:

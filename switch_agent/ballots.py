@@ -2,11 +2,11 @@
 
 from collections import Counter
 
-from controlplane.events import UpdateSkipped
-from controlplane.fabric import Fabric
-from controlplane.majority import Ballot, Outcome
-from controlplane.messages import Vote, checksum_of
-from switch_agent.matchings import Circuits, Setting, unpack
+from controlplane.model.fabric import Fabric
+from controlplane.protocol.events import UpdateSkipped
+from controlplane.protocol.majority import Ballot, Outcome
+from controlplane.protocol.messages import Vote, checksum_of
+from switch_agent.matchings import Circuits, LocalSchedule, unpack
 
 OPEN_BALLOTS = 8
 
@@ -21,7 +21,7 @@ class Ballots:
         self._matchings: dict[int, dict[bytes, bytes]] = {}  # by epoch, then checksum
         self._unpacked: tuple[bytes, Circuits | None] = (b"", None)
         self._newest = -1  # only later epochs can commit, so a switch never goes back
-        self._committed: Setting | None = None
+        self._committed: LocalSchedule | None = None
 
     def count(self, voter: int, vote: Vote) -> str | None:
         """Returns why the vote was refused, if it was."""
@@ -40,8 +40,8 @@ class Ballots:
             self._forget_before(sorted(self._ballots)[-OPEN_BALLOTS])
         return None
 
-    def commit(self, epoch: int) -> Setting | None:
-        """The epoch's setting, the first time that it has both a majority and sound matchings."""
+    def commit(self, epoch: int) -> LocalSchedule | None:
+        """The epoch's schedule, the first time that it has both a majority and sound matchings."""
         ballot = self._ballots.get(epoch) if epoch > self._newest else None
         if ballot is None or not ballot.won:
             return None
@@ -53,14 +53,14 @@ class Ballots:
             self._unpacked = checksum, unpack(matchings, self._fabric, self._switch)
         if (circuits := self._unpacked[1]) is None:
             return None
-        self._newest, self._committed = epoch, Setting(epoch, digest, circuits)
+        self._newest, self._committed = epoch, LocalSchedule(epoch, digest, circuits)
         self._forget_before(epoch)
         return self._committed
 
     def has_news(self) -> bool:
         return self._committed is not None
 
-    def take(self) -> tuple[Setting, Ballot[Choice]] | None:
+    def take(self) -> tuple[LocalSchedule, Ballot[Choice]] | None:
         """What was committed since the last call, with its ballot, which late votes still join."""
         committed, self._committed = self._committed, None
         return None if committed is None else (committed, self._ballots[self._newest])

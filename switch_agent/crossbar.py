@@ -1,17 +1,26 @@
+# cython: cdivision=True, binding=False
 """Steers rows and bytes to output ports, where they wait for that port's next message."""
 
 # ruff: noqa: F403, F405
 
 import cython
 
-from controlplane.clock import Step
-from controlplane.messages import Announcement, Cells, Down, Route, Rows, Up, destinations_in
-from switch_agent.matchings import Circuits, Setting
+from controlplane.model.clock import Step
+from controlplane.protocol.messages import (
+    Announcement,
+    Cells,
+    Down,
+    Route,
+    Rows,
+    Up,
+    destinations_in,
+)
+from switch_agent.matchings import Circuits, LocalSchedule
 
 if not cython.compiled:
-    from controlplane.native import *
+    from controlplane.native.types import *
 else:
-    from cython.cimports.controlplane.native import *
+    from cython.cimports.controlplane.native.types import *
 
 SHARE_PEERS = 6  # that one switch passes a ToR's held rows on to
 
@@ -40,28 +49,28 @@ class Crossbar:
         self._rows = [{} for _ in self._rows]
 
     def steer_data(self, source: int, message: Up, step: Step, circuits: Circuits) -> int:
-        """Light goes where the mirrors point, whatever its mark. Returns the bytes left unlit."""
+        """A cell follows its circuit, whatever its mark. Returns the bytes that had no circuit."""
         route: bytes = circuits[source][2 * step.first_slot : 2 * step.end_slot]
         if 4 * len(route) != len(message.cells):
             raise ValueError("a step needs one cell for each of its slots")
         ports: Shorts = as_shorts(route)
         cells: Longs = as_longs(message.cells)
-        lit: i64 = 0
-        unlit: i64 = 0
+        routed: i64 = 0
+        unrouted: i64 = 0
         at: i64
         for at in range(len(route) // 2):
             if ports[at] < 0:
-                unlit += cells[at] >> 16
+                unrouted += cells[at] >> 16
             else:
-                lit += cells[at] >> 16
-        if lit:
+                routed += cells[at] >> 16
+        if routed:
             self._cells.append(message.cells)
             self._ports.append(route)
-            self.held_bytes += lit
-        return unlit
+            self.held_bytes += routed
+        return unrouted
 
     def empty(
-        self, period: int, absent: list[int], announced: Setting | None, now: int
+        self, period: int, absent: list[int], announced: LocalSchedule | None, now: int
     ) -> list[tuple[int, Down]]:
         """A message for each port that has something, and for every port when announcing."""
         messages = []
@@ -78,7 +87,7 @@ class Crossbar:
 
 
 def _sort_by_port(packed: bytes, route: bytes, tors: i64) -> list[Cells]:
-    """A counting sort, which leaves out the cells that are empty or unlit."""
+    """A counting sort, which leaves out the cells that are empty or unrouted."""
     cells: Longs = as_longs(packed)
     ports: Shorts = as_shorts(route)
     offsets, ordered = bytearray(8 * (tors + 2)), bytearray(len(packed))

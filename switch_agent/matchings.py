@@ -5,26 +5,26 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from controlplane.computation import plain_rotor
-from controlplane.fabric import Fabric
-from controlplane.messages import Route, pack_route
-from controlplane.schedulers import digest_of
+from controlplane.model.fabric import Fabric
+from controlplane.protocol.computation import plain_rotor
+from controlplane.protocol.messages import Route, pack_route
+from controlplane.schedulers.build import digest_of
 
 Circuits = list[Route]  # by source
 
 
-class Setting(NamedTuple):
+class LocalSchedule(NamedTuple):
     epoch: int | None  # None is the plain rotor
     digest: str
     circuits: Circuits
 
 
-def rotor(fabric: Fabric, switch: int) -> Setting:
+def rotor(fabric: Fabric, switch: int) -> LocalSchedule:
     slots = plain_rotor(fabric)
-    return Setting(None, digest_of(slots), _by_source(slots[:, switch]))
+    return LocalSchedule(None, digest_of(slots), _by_source(slots[:, switch]))
 
 
-def round_robin_only(fabric: Fabric, switch: int) -> Setting:
+def round_robin_only(fabric: Fabric, switch: int) -> LocalSchedule:
     """For a switch that has announced nothing yet: an earlier life's promises are unknown to it."""
     shifts = fabric.shifts(switch)
     idle = [-1] * (fabric.slots - len(shifts))
@@ -32,7 +32,7 @@ def round_robin_only(fabric: Fabric, switch: int) -> Setting:
         pack_route([(source + shift) % fabric.tors for shift in shifts] + idle)
         for source in range(fabric.tors)
     ]
-    return Setting(None, "", circuits)
+    return LocalSchedule(None, "", circuits)
 
 
 def unpack(matchings: bytes, fabric: Fabric, switch: int) -> Circuits | None:

@@ -1,9 +1,11 @@
 """The rotor switch's state machine: forward, commit, announce, activate."""
 
-from controlplane.agent import Agent
-from controlplane.clock import LATE_PERIODS, NEVER
-from controlplane.config import Config
-from controlplane.events import (
+from controlplane.model.clock import LATE_PERIODS, NEVER
+from controlplane.model.config import Config
+from controlplane.model.names import tor_name
+from controlplane.protocol.agent import Agent
+from controlplane.protocol.cell_sums import bytes_in
+from controlplane.protocol.events import (
     EpochCommitted,
     PeersChanged,
     RotorFallback,
@@ -11,13 +13,11 @@ from controlplane.events import (
     ScheduleActivated,
     UpdateSkipped,
 )
-from controlplane.kernel.light import bytes_in
-from controlplane.majority import Ballot
-from controlplane.messages import Down, Message, Repair, Up, Vote
-from controlplane.names import tor_name
+from controlplane.protocol.majority import Ballot
+from controlplane.protocol.messages import Down, Message, Repair, Up, Vote
 from switch_agent.ballots import Ballots, Choice
-from switch_agent.kernel.crossbar import Crossbar
-from switch_agent.matchings import Circuits, Setting, rotor, round_robin_only
+from switch_agent.crossbar import Crossbar
+from switch_agent.matchings import Circuits, LocalSchedule, rotor, round_robin_only
 
 STRAGGLER_PERIODS = 0.03  # late rows wait this long for company, so overload sends no storm
 SHARE_PERIODS = 0.18  # into the demand phase, when held rows are passed on
@@ -32,7 +32,7 @@ class Switch(Agent):
         self._crossbar = Crossbar(fabric.tors, len(fabric.shifts(index)))
         self._rotor = rotor(fabric, index)
         self._running = round_robin_only(fabric, index)
-        self._promise: tuple[int, Setting, Ballot[Choice] | None] | None = None  # by period
+        self._promise: tuple[int, LocalSchedule, Ballot[Choice] | None] | None = None  # by period
         self._updated_period = self.first_period
         self._circuits_at: dict[int, Circuits] = {}  # what ran in the last few ticks
         self._early: dict[tuple[int, int], Up] = {}  # by tick and ToR
@@ -56,7 +56,7 @@ class Switch(Agent):
             return
         tick = message.period * self.clock.ticks + message.step
         if not in_step or (self._early and (tick, peer) in self._early):
-            self.books.lose("out_of_step", bytes_in(message.cells))
+            self.ledger.lose("out_of_step", bytes_in(message.cells))
         elif tick > self.tick:
             self._early[tick, peer] = message
         else:
@@ -74,7 +74,7 @@ class Switch(Agent):
         self._set_wake()
 
     def finish(self, now: int) -> None:
-        self.books.lose("out_of_step", self._early_bytes())
+        self.ledger.lose("out_of_step", self._early_bytes())
         self._early.clear()
         if self.period >= self.first_period:
             self._forward(None, now)
@@ -113,11 +113,11 @@ class Switch(Agent):
         if message.vote is not None:
             self._count(tor, message.vote, message.period)
         if (circuits := self._circuits_at.get(tick)) is None:
-            self.books.lose("out_of_step", bytes_in(message.cells))  # sent while this switch slept
+            self.ledger.lose("out_of_step", bytes_in(message.cells))  # sent while this switch slept
             return
         step = self.clock.steps[message.step]
-        if message.cells and (unlit := self._crossbar.steer_data(tor, message, step, circuits)):
-            self.books.lose("no_circuit", unlit)
+        if message.cells and (unrouted := self._crossbar.steer_data(tor, message, step, circuits)):
+            self.ledger.lose("no_circuit", unrouted)
         if message.row is not None and message.period == self.period:
             self._crossbar.steer_row(tor, message.row, step, circuits)
             if self._step_due_ns == NEVER or self._step >= self.clock.boundary_step:
@@ -138,7 +138,7 @@ class Switch(Agent):
     def _count(self, tor: int, vote: Vote, sent_period: int) -> None:
         refusal = "future_vote" if vote.epoch > sent_period else self._ballots.count(tor, vote)
         if refusal:
-            self.books.dropped[refusal] += 1
+            self.ledger.dropped[refusal] += 1
         elif committed := self._ballots.commit(vote.epoch):
             self._log(EpochCommitted(vote.epoch, committed.digest))
 
@@ -167,40 +167,40 @@ class Switch(Agent):
             self._log(UpdateSkipped("late", None, {}))
             self._forward(None, now)
 
-    def _decide(self) -> Setting:
+    def _decide(self) -> LocalSchedule:
         """Fix what runs from this phase's end. Votes that come later cannot change it."""
-        setting, ballot = self._ballots.take() or (self._running, None)
+        schedule, ballot = self._ballots.take() or (self._running, None)
         if ballot is None:
             if self.period > 0:
                 self._log(self._ballots.explain())
             stalled = self.period - self._updated_period >= self.config.fallback_periods
-            if stalled or setting.epoch is None:
-                setting = self._rotor
-        self._promise = self.period, setting, ballot
-        return setting
+            if stalled or schedule.epoch is None:
+                schedule = self._rotor
+        self._promise = self.period, schedule, ballot
+        return schedule
 
     def _activate(self, tick: int, now: int) -> None:
         """Run what was announced, from `tick` on."""
         assert self._promise is not None
-        (period, setting, ballot), self._promise = self._promise, None
-        before, self._running = self._running, setting
-        if ballot is not None and setting.epoch is not None:
+        (period, schedule, ballot), self._promise = self._promise, None
+        before, self._running = self._running, schedule
+        if ballot is not None and schedule.epoch is not None:
             self._updated_period = period
-            latency_ms = (now - self.clock.boundary_of(setting.epoch)) / 1e6
+            latency_ms = (now - self.clock.boundary_of(schedule.epoch)) / 1e6
             slot = self.clock.steps[tick % self.clock.ticks].first_slot
             self._log(
-                ScheduleActivated(setting.epoch, setting.digest, ballot.votes, latency_ms, slot)
+                ScheduleActivated(schedule.epoch, schedule.digest, ballot.votes, latency_ms, slot)
             )
-        elif before.epoch is not None and setting.epoch is None:
+        elif before.epoch is not None and schedule.epoch is None:
             self._log(RotorFallback(period - self._updated_period))
-        elif setting is not before:
+        elif schedule is not before:
             self._log(RotorStarted())
 
     def _forward_soon(self, due_ns: int) -> None:
         self._stragglers_due_ns = min(self._stragglers_due_ns, due_ns)
         self._set_wake()
 
-    def _forward(self, announced: Setting | None, now: int) -> None:
+    def _forward(self, announced: LocalSchedule | None, now: int) -> None:
         self._stragglers_due_ns = NEVER
         self.outbox += self._crossbar.empty(self.period, self._absent, announced, now)
 

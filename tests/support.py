@@ -6,10 +6,10 @@ from array import array
 
 import psutil
 
-from vermilion.report.summary import analyse
-from vermilion.runs import claim_folder
-from vermilion.scenario import parse_fault
-from vermilion.settings import load_settings
+from vermilion.analysis.report import analyse
+from vermilion.run.folder import claim_folder
+from vermilion.run.scenario import parse_fault
+from vermilion.run.settings import load_settings
 from vermilion.simulation.chaos import draw_traffic
 from vermilion.simulation.planning import plan_simulation
 from vermilion.simulation.simulator import Simulator
@@ -43,11 +43,11 @@ class Simulated:
         self.simulator.run_until(round(period * PERIOD_NS))
         return self
 
-    def host(self, name):
-        return self.simulator.processes[name].host
+    def runner(self, name):
+        return self.simulator.processes[name].runner
 
     def command(self, name, command):
-        return self.host(name).command(command, self.simulator.now)
+        return self.runner(name).command(command, self.simulator.now)
 
     def analysis(self):
         self.simulator.run_until()

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from controlplane.errors import InputError, VermilionError
+from controlplane.model.errors import InputError, VermilionError
 
 if TYPE_CHECKING:
     from vermilion.api import connect, launch

@@ -3,11 +3,12 @@
 from pathlib import Path
 from typing import Any
 
-from vermilion.cluster.cluster import Cluster
-from vermilion.cluster.launcher import Launcher
-from vermilion.cluster.overseer import LocalOverseer, find_overseer
-from vermilion.display import notify
-from vermilion.settings import load_settings
+from vermilion.client.cluster import Cluster
+from vermilion.client.control import SupervisorControl
+from vermilion.client.discovery import find_control
+from vermilion.run.settings import load_settings
+from vermilion.supervisor.launcher import Launcher
+from vermilion.text.terminal import notify
 
 
 def launch(
@@ -29,7 +30,7 @@ def launch(
 
 def attach_once_active(launcher: Launcher) -> Cluster:
     try:
-        cluster = Cluster(LocalOverseer(launcher.run), notify, launcher)
+        cluster = Cluster(SupervisorControl(launcher.run), notify, launcher)
         cluster._await_first_epoch()
     except BaseException:
         launcher.stop()
@@ -42,4 +43,4 @@ def connect(run_dir: str | Path | None = None, *, config: str | Path | None = No
 
     `config` finds a cluster on several hosts by the file that its agents were given.
     """
-    return Cluster(find_overseer(run_dir, config), notify)
+    return Cluster(find_control(run_dir, config), notify)

@@ -8,7 +8,7 @@ of the slots, because the exchange of rows is what takes a real process time.
 from bisect import bisect_right
 from typing import NamedTuple
 
-from controlplane.config import Config
+from controlplane.model.config import Config
 
 NEVER = 1 << 62
 LATE_PERIODS = 2  # a message older than this is out of step

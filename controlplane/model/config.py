@@ -1,29 +1,57 @@
-"""A run's resolved configuration, in base units. `vermilion.settings` builds it from user input."""
+"""What the agents of a run are given, in base units. run.json holds it."""
+
+from typing import Annotated
 
 import msgspec
 
-from controlplane.fabric import Fabric
+from controlplane.model.fabric import Fabric
+from controlplane.model.setting import Setting
 
-PACES = ("phase", "slot")
+ALGORITHMS = ("optimal", "paper", "rotor", "greedy")
+QUANTIZERS = ("round-up", "paper")
 ESTIMATORS = ("arrivals", "backlog")
-DEFAULT_ESTIMATOR = "backlog"
-DEFAULT_EWMA_WEIGHT = 0.75
 
 
 class Config(msgspec.Struct, frozen=True, kw_only=True):
     fabric: Fabric
-    wall_period_ns: int = 100_000_000
-    algorithm: str = "optimal"
-    quantizer: str = "round-up"
-    pace: str = "phase"
-    estimator: str = DEFAULT_ESTIMATOR
-    ewma_weight: float = DEFAULT_EWMA_WEIGHT  # of the newest sample
-    queue_bytes: int = 2 << 30  # of each VOQ
-    compute_delay_periods: float = 0.0  # added to every computation
-    fallback_periods: int = 10  # without a commit, before a switch runs the plain rotor
-    log_cap_bytes: int = 128_000_000  # of each agent
-    periods: int | None = None  # None runs until told to stop
-    seed: int = 0
+    wall_period_ns: Annotated[
+        int,
+        Setting(
+            "period", "time", "Wall time of a period.", "1ms", "10min", shown="to suit the machine"
+        ),
+    ] = 100_000_000
+    algorithm: Annotated[str, Setting("algorithm", ALGORITHMS, "The scheduler.")] = "optimal"
+    quantizer: Annotated[
+        str, Setting("quantizer", QUANTIZERS, "The paper's rounds down to whole slots.")
+    ] = "round-up"
+    pace: Annotated[
+        str, Setting("pace", ("phase", "slot"), "How often an uplink sends a message.")
+    ] = "phase"
+    estimator: Annotated[
+        str, Setting("estimator", ESTIMATORS, "The second adds what is still queued.")
+    ] = "backlog"
+    ewma_weight: Annotated[
+        float, Setting("ewma_weight", "share", "Of the newest period in the estimate.", "0.001", 1)
+    ] = 0.75
+    queue_bytes: Annotated[int, Setting("queue_size", "size", "Of each VOQ.", "1B", "1000TB")] = (
+        2 << 30
+    )
+    compute_delay_periods: Annotated[
+        float,
+        Setting("compute_delay_periods", "number", "Slow every computation.", 0, 1000, metavar="P"),
+    ] = 0.0
+    fallback_periods: Annotated[
+        int, Setting("fallback_periods", "count", "Without a commit, before the plain rotor.", 1)
+    ] = 10
+    log_cap_bytes: Annotated[
+        int, Setting("log_cap", "size", "Of each agent's log.", "10kB", "1000TB")
+    ] = 128_000_000
+    periods: Annotated[
+        int | None, Setting("periods", "count", "Stop after so many periods.", 1)
+    ] = None
+    seed: Annotated[
+        int, Setting("seed", "count", "Fixes all randomness.", 0, 2**63 - 1, metavar="S")
+    ] = 0
     run_id: int = 0  # on every message, so that another run's are dropped
 
     @property

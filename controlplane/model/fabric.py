@@ -1,8 +1,11 @@
 """The shape and speed of the optical fabric. Times here are fabric time."""
 
+from typing import Annotated
+
 import msgspec
 
-from controlplane.errors import InputError
+from controlplane.model.errors import InputError
+from controlplane.model.setting import Setting
 
 MAX_TORS = 4096
 MAX_SWITCHES = 1024
@@ -17,12 +20,20 @@ class Fabric(msgspec.Struct, frozen=True):
     the round-robin phase: in cell c, ToR i reaches ToR (i + c + 1) % tors.
     """
 
-    tors: int
-    switches: int = 4
-    k: int = 3
-    link_bps: int = 100_000_000_000
-    send_ns: int = 4500
-    reconfigure_ns: int = 500
+    tors: Annotated[int, Setting("tors", "count", "The number of ToRs.", 2, metavar="N")]
+    switches: Annotated[int, Setting("switches", "count", "Rotor switches.", 1, metavar="D")] = 4
+    k: Annotated[
+        int, Setting("k", "count", "A period has K times N matchings.", 1, metavar="K")
+    ] = 3
+    link_bps: Annotated[int, Setting("link_rate", "rate", "Of one uplink.", "1Mbps", "100Tbps")] = (
+        100_000_000_000
+    )
+    send_ns: Annotated[
+        int, Setting("send_time", "time", "Sending in a slot, fabric time.", "1ns", "1s")
+    ] = 4500
+    reconfigure_ns: Annotated[
+        int, Setting("reconfigure_time", "time", "Dark in a slot, fabric time.", "0ns", "1s")
+    ] = 500
 
     def __post_init__(self) -> None:
         if not 2 <= self.tors <= MAX_TORS:

@@ -1,6 +1,6 @@
 """Agents' names: `tor-0`, `switch-0` and so on."""
 
-from controlplane.fabric import Fabric
+from controlplane.model.fabric import Fabric
 
 
 def tor_name(index: int) -> str:

@@ -1,3 +1,4 @@
+# cython: cdivision=True, binding=False
 """Rows and matchings to and from their bytes, which are little-endian.
 
 A round-up code has a 5-bit exponent and an 11-bit mantissa, and is exact below 4096. A linear scale
@@ -9,9 +10,9 @@ cannot serve both 0.1% and 400% load; this one errs by under 0.05% at any.
 import cython
 
 if not cython.compiled:
-    from controlplane.native import *
+    from controlplane.native.types import *
 else:
-    from cython.cimports.controlplane.native import *
+    from cython.cimports.controlplane.native.types import *
 
 
 def round_up(amounts: object, count: i64) -> bytes:

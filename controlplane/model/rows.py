@@ -3,10 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from controlplane.fabric import Fabric
-from controlplane.kernel.packing import expand, round_up
-
-QUANTIZERS = ("round-up", "paper")
+from controlplane.model.fabric import Fabric
+from controlplane.model.packing import expand, round_up
 
 
 def pack(estimate: bytes | bytearray, fabric: Fabric, quantizer: str) -> bytes:

@@ -1,4 +1,4 @@
-# What the names in wide.py mean when compiled.
+# What the names in int128.py mean when compiled.
 
 cimport cython
 from cpython.bytearray cimport PyByteArray_AS_STRING
@@ -6,17 +6,17 @@ from libc.stdint cimport int64_t
 
 cdef extern from *:
     """
-    typedef __int128 wide_int __attribute__((aligned(8)));  /* all that Python promises */
+    typedef __int128 int128 __attribute__((aligned(8)));  /* all that Python promises */
     """
-    ctypedef long long i128 "wide_int"
+    ctypedef long long i128 "int128"
 
-ctypedef i128* Wides
+ctypedef i128* Int128s
 
-cdef inline object new_wides(int64_t count):
+cdef inline object new_int128s(int64_t count):
     return bytearray(count * sizeof(i128))
 
-cdef inline Wides as_wides(object zeros) noexcept:
-    return <Wides>PyByteArray_AS_STRING(zeros)
+cdef inline Int128s as_int128s(object zeros) noexcept:
+    return <Int128s>PyByteArray_AS_STRING(zeros)
 
 @cython.cdivision(True)
 cdef inline i128 bytes_by(i128 rate_bps, i128 time_ns) noexcept:

@@ -1,4 +1,4 @@
-"""128-bit integers for the queues when they run interpreted; wide.pxd has the compiled ones.
+"""128-bit integers for a module that runs interpreted; int128.pxd has the compiled ones.
 
 A rate times a time passes 64 bits within a tenth of a second of fabric time.
 """
@@ -6,17 +6,17 @@ A rate times a time passes 64 bits within a tenth of a second of fabric time.
 from typing import Any, TypeAlias
 
 i128: TypeAlias = int
-Wides: TypeAlias = list[int]
+Int128s: TypeAlias = list[int]
 
 
-def new_wides(count: int) -> Any:
-    """Zeros, for `as_wides` to point into."""
+def new_int128s(count: int) -> Any:
+    """Zeros, for `as_int128s` to point into."""
     return [0] * count
 
 
-def as_wides(zeros: Any) -> Wides:
-    wides: Wides = zeros
-    return wides
+def as_int128s(zeros: Any) -> Int128s:
+    items: Int128s = zeros
+    return items
 
 
 def bytes_by(rate_bps: i128, time_ns: i128) -> i128:

@@ -1,4 +1,4 @@
-# What the names in native.py mean when compiled.
+# What the names in types.py mean when compiled.
 
 from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
 from libc.math cimport ldexp

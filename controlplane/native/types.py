@@ -1,4 +1,4 @@
-"""The kernels' types and primitives when they run interpreted; native.pxd has the compiled ones.
+"""Types and primitives for a module that runs interpreted; types.pxd has the compiled ones.
 
 A pointer is a memoryview here, so an index or a stored value out of range raises.
 """

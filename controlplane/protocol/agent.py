@@ -6,15 +6,15 @@ It is fed messages and the time, and leaves what to send, log and compute in thr
 from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
 
-from controlplane.clock import LATE_PERIODS, SlotClock
-from controlplane.commands import AnyAnswer, AnyCommand, Refused
-from controlplane.computation import Job, Plan
-from controlplane.config import Config
-from controlplane.events import Event
-from controlplane.messages import Message
+from controlplane.model.clock import LATE_PERIODS, SlotClock
+from controlplane.model.config import Config
+from controlplane.protocol.commands import AnyAnswer, AnyCommand, Refused
+from controlplane.protocol.computation import Candidate, Job
+from controlplane.protocol.events import Event
+from controlplane.protocol.messages import Message
 
 
-class Books:
+class Ledger:
     """An agent's running totals, in bytes unless named otherwise."""
 
     def __init__(self) -> None:
@@ -40,7 +40,7 @@ class Agent(ABC):
         self.first_period = self.clock.first_period(now)
         self.tick = self.first_period * self.clock.ticks - 1  # the step in progress
         self.period = self.first_period - 1
-        self.books = Books()
+        self.ledger = Ledger()
         self.outbox: list[tuple[int, Message]] = []
         self.events: list[tuple[int, Event]] = []  # each with its period
         self.jobs: list[Job] = []
@@ -58,7 +58,7 @@ class Agent(ABC):
 
     @abstractmethod
     def finish(self, now: int) -> None:
-        """The run is over: settle the books and pass on what is held."""
+        """The run is over: settle the ledger and pass on what is held."""
 
     @abstractmethod
     def queued_bytes(self) -> int: ...
@@ -71,7 +71,7 @@ class Agent(ABC):
         """Whether `advance` must wait for those that have come. If not, they keep."""
         return True
 
-    def computed(self, job: Job, plan: Plan, took_ns: int, now: int) -> None:
+    def computed(self, job: Job, candidate: Candidate, took_ns: int, now: int) -> None:
         raise TypeError("this agent asked for no computation")
 
     def command(self, command: AnyCommand) -> AnyAnswer:
@@ -84,7 +84,7 @@ class Agent(ABC):
         """Whether a message of that period can still, or already, be used."""
         if -1 <= now // self.clock.period_ns - period <= LATE_PERIODS:
             return True
-        self.books.dropped["out_of_step"] += 1
+        self.ledger.dropped["out_of_step"] += 1
         return False
 
     def _enter_next_step(self, now: int) -> int:
@@ -93,10 +93,10 @@ class Agent(ABC):
         self.tick += 1
         if now - self._next_step_ns >= clock.period_ns:
             current = clock.tick_at(now)
-            self.books.late_steps += current - self.tick
+            self.ledger.late_steps += current - self.tick
             self.tick, self._next_step_ns = current, clock.start_of(current)
         self.period, step = divmod(self.tick, clock.ticks)
         if 5 * (now - self._next_step_ns) > clock.period_ns:
-            self.books.late_steps += 1
+            self.ledger.late_steps += 1
         self._next_step_ns = clock.start_of(self.tick + 1)
         return step

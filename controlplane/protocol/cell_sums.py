@@ -1,3 +1,4 @@
+# cython: cdivision=True, binding=False
 """Sums and checks over packed cells and routes."""
 
 # ruff: noqa: F403, F405
@@ -5,9 +6,9 @@
 import cython
 
 if not cython.compiled:
-    from controlplane.native import *
+    from controlplane.native.types import *
 else:
-    from cython.cimports.controlplane.native import *
+    from cython.cimports.controlplane.native.types import *
 
 
 def bytes_in(cells: bytes, mark: i64 = -1) -> int:

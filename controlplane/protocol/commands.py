@@ -4,8 +4,13 @@ from typing import Annotated
 
 import msgspec
 
-from controlplane.events import ClocksMeasured, Ledger, ScheduleActivated, ScheduleComputed
-from controlplane.faults import Fault
+from controlplane.model.faults import Fault
+from controlplane.protocol.events import (
+    ClocksMeasured,
+    LedgerTotals,
+    ScheduleActivated,
+    ScheduleComputed,
+)
 
 Amount = Annotated[int, msgspec.Meta(ge=0, le=10**18)]
 
@@ -98,7 +103,7 @@ class Status(Answer):
     period: int
     epoch: int | None  # what the agent runs or follows now; None on the plain rotor
     digest: str | None
-    ledger: Ledger
+    ledger: LedgerTotals
     computed: list[ScheduleComputed]  # the latest few
     activated: dict[int, ScheduleActivated]  # the latest few, by period
     cpu_s: float | None

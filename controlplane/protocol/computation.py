@@ -6,12 +6,12 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from controlplane.config import Config
-from controlplane.fabric import Fabric
-from controlplane.kernel.packing import count_flagged, join_rows, split_by_switch
-from controlplane.messages import Rows, checksum_of, row_length
-from controlplane.rows import pack, unpack
-from controlplane.schedulers import build_slots, digest_of
+from controlplane.model.config import Config
+from controlplane.model.fabric import Fabric
+from controlplane.model.packing import count_flagged, join_rows, split_by_switch
+from controlplane.model.rows import pack, unpack
+from controlplane.protocol.messages import Rows, checksum_of, row_length
+from controlplane.schedulers.build import build_slots, digest_of
 
 
 class Job(msgspec.Struct, frozen=True, gc=False):
@@ -19,7 +19,7 @@ class Job(msgspec.Struct, frozen=True, gc=False):
     rows: Rows
 
 
-class Plan(msgspec.Struct, frozen=True, gc=False):
+class Candidate(msgspec.Struct, frozen=True, gc=False):
     slots: NDArray[np.int16]
     digest: str
     matchings: list[bytes]  # by switch
@@ -68,15 +68,20 @@ def matchings_of(slots: NDArray[np.int16]) -> list[bytes]:
     return split_by_switch(np.ascontiguousarray(slots, np.int16), *slots.shape)
 
 
-def compute(rows: Rows, config: Config) -> Plan:
+def compute(rows: Rows, config: Config) -> Candidate:
     fabric = config.fabric
     dead_switches = dead_switches_in(rows, fabric)
     dead_tors = missing_from(rows, fabric.tors)
     slots = build_slots(demand_of(rows, config), fabric, config.algorithm, dead_tors, dead_switches)
     matchings = matchings_of(slots)
     checksums = list(map(checksum_of, matchings))
-    return Plan(slots, digest_of(slots), matchings, checksums, dead_tors, dead_switches)
+    return Candidate(slots, digest_of(slots), matchings, checksums, dead_tors, dead_switches)
 
 
 def plain_rotor(fabric: Fabric) -> NDArray[np.int16]:
     return build_slots(np.zeros((fabric.tors, fabric.tors), dtype=np.int64), fabric, "rotor")
+
+
+def warm_up(config: Config) -> None:
+    """Do the scheduler's lazy set-up now, and not in the first period."""
+    compute({0: bytes(row_length(config.fabric.tors, config.fabric.switches))}, config)

@@ -35,7 +35,7 @@ class AgentStopped(Event):
     cpu_s: float | None
 
 
-class Ledger(Event):
+class LedgerTotals(Event, tag="ledger"):
     """Totals for this life. It is written before the bytes that it counts as sent leave."""
 
     first_period: int  # of this life

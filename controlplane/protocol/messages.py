@@ -31,7 +31,7 @@ class Announcement(msgspec.Struct, array_like=True, gc=False):
 
 
 class Up(msgspec.Struct, array_like=True, gc=False, tag=0):
-    """A ToR's light on one uplink for one step."""
+    """What a ToR sends on one uplink in one step."""
 
     period: Natural
     step: Natural
@@ -42,7 +42,7 @@ class Up(msgspec.Struct, array_like=True, gc=False, tag=0):
 
 
 class Down(msgspec.Struct, array_like=True, gc=False, tag=1):
-    """The light that a switch steered to one ToR."""
+    """What a switch steered to one ToR."""
 
     period: Natural
     cells: Cells

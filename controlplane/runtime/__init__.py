@@ -1,1 +1,1 @@
-"""The work done for every message and row: Python that Cython compiles, and that also runs."""
+"""One life of an agent as bytes in and out: codec, injected faults, ledger and log."""

@@ -1,13 +1,13 @@
-# cython: annotation_typing=False
+# cython: cdivision=True, binding=False, annotation_typing=False
 """Checks messages from a fibre. Whatever passes is safe to hand to a state machine."""
 
 import msgspec
 
-from controlplane.clock import SlotClock
-from controlplane.config import Config
-from controlplane.kernel.light import cells_fit, route_fits
-from controlplane.messages import Down, Repair, Rows, Up, row_length
-from controlplane.wire import BadMessageError, Envelope, decode, size_limit
+from controlplane.model.clock import SlotClock
+from controlplane.model.config import Config
+from controlplane.protocol.cell_sums import cells_fit, route_fits
+from controlplane.protocol.messages import Down, Repair, Rows, Up, row_length
+from controlplane.runtime.wire import BadMessageError, Envelope, decode, size_limit
 
 
 class Decoder:

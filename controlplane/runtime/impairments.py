@@ -4,8 +4,8 @@ import random
 
 import msgspec
 
-from controlplane.faults import Fault
-from controlplane.messages import Message, Up
+from controlplane.model.faults import Fault
+from controlplane.protocol.messages import Message, Up
 
 
 class Impairment(msgspec.Struct):
@@ -24,7 +24,7 @@ class Fate(msgspec.Struct):
     delay_ns: int = 0
 
 
-class Weather:
+class Impairments:
     """The faults in force at one agent. Each message meets them once, at its sender."""
 
     def __init__(self, name: str, peers: list[str], seed: str) -> None:

@@ -1,8 +1,8 @@
-# cython: annotation_typing=False
+# cython: cdivision=True, binding=False, annotation_typing=False
 """One agent's end of a fibre: numbers what it sends, and takes each message at most once."""
 
-from controlplane.messages import Bye, Message
-from controlplane.wire import MAX_SEQUENCE, BadMessageError, Envelope
+from controlplane.protocol.messages import Bye, Message
+from controlplane.runtime.wire import MAX_SEQUENCE, BadMessageError, Envelope
 
 FUTURE_PERIODS = 32
 MEMORY_PERIODS = 64

@@ -9,8 +9,8 @@ from typing import Any
 import msgspec
 import structlog
 
-from controlplane.clock import NEVER
-from controlplane.events import Event
+from controlplane.model.clock import NEVER
+from controlplane.protocol.events import Event
 
 _MINUTE_US = 60_000_000
 _encode = msgspec.json.Encoder().encode

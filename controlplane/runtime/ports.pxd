@@ -1,13 +1,13 @@
 cimport cython
 from libc.stdint cimport int64_t
 
-from controlplane.kernel.decoder cimport Decoder
-from controlplane.kernel.link cimport Link
+from controlplane.runtime.decoder cimport Decoder
+from controlplane.runtime.link cimport Link
 
 
 @cython.final
 cdef class Ports:
-    cdef object _life, _books, _weather, _delayed_count
+    cdef object _life, _ledger, _impairments, _delayed_count
     cdef Decoder _decoder
     cdef list _links, _delayed
     cdef readonly list sent, received

@@ -1,28 +1,28 @@
-# cython: annotation_typing=False
+# cython: cdivision=True, binding=False, annotation_typing=False
 """All of one agent's fibres: framing, injected faults, and a count of the bytes on each."""
 
 import heapq
 
-from controlplane.agent import Books
-from controlplane.clock import NEVER
-from controlplane.config import Config
-from controlplane.kernel.decoder import Decoder
-from controlplane.kernel.light import bytes_in
-from controlplane.kernel.link import Link
-from controlplane.messages import Bye, Message, Repair
-from controlplane.names import index_of, is_tor, peer_names
-from controlplane.weather import Weather
-from controlplane.wire import BadMessageError, Frame, encode
+from controlplane.model.clock import NEVER
+from controlplane.model.config import Config
+from controlplane.model.names import index_of, is_tor, peer_names
+from controlplane.protocol.agent import Ledger
+from controlplane.protocol.cell_sums import bytes_in
+from controlplane.protocol.messages import Bye, Message, Repair
+from controlplane.runtime.decoder import Decoder
+from controlplane.runtime.impairments import Impairments
+from controlplane.runtime.link import Link
+from controlplane.runtime.wire import BadMessageError, Frame, encode
 
 
 class Ports:
     def __init__(
-        self, config: Config, name: str, life: int, books: Books, weather: Weather
+        self, config: Config, name: str, life: int, ledger: Ledger, impairments: Impairments
     ) -> None:
         peers = len(peer_names(name, config.fabric))
         self._life = life
-        self._books = books
-        self._weather = weather
+        self._ledger = ledger
+        self._impairments = impairments
         self._decoder = Decoder(config, at_tor=is_tor(name))
         self._links = [Link(config.run_id, index_of(name), life) for _ in range(peers)]
         self._delayed: list[tuple[int, int, Frame]] = []
@@ -38,7 +38,7 @@ class Ports:
             link = self._links[peer]
             link.admit(envelope, period)
         except BadMessageError as error:
-            self._books.dropped[error.args[0]] += 1
+            self._ledger.dropped[error.args[0]] += 1
             return None
         body = envelope.body
         if not isinstance(body, (Repair, Bye)) and body.cells:
@@ -57,17 +57,17 @@ class Ports:
         The other messages were lost or are delayed.
         """
         frames, carried = [], False
-        impaired = self._weather.links
+        impaired = self._impairments.links
         for peer, message in messages:
             size_bytes = 0 if isinstance(message, Repair) else bytes_in(message.cells)
             carried = carried or size_bytes > 0
             copies, delay_ns = 1, 0
             if peer in impaired:
-                fate = self._weather.fate(impaired[peer])
+                fate = self._impairments.fate(impaired[peer])
                 if fate.lost_to:
-                    self._books.lose(fate.lost_to, size_bytes)
+                    self._ledger.lose(fate.lost_to, size_bytes)
                     continue
-                message = self._weather.thin(message, impaired[peer])
+                message = self._impairments.thin(message, impaired[peer])
                 copies, delay_ns = fate.copies, fate.delay_ns
             self.sent[peer] += size_bytes
             link = self._links[peer]
@@ -97,4 +97,4 @@ class Ports:
 
     def bounce(self, frame: Frame) -> None:
         self.sent[frame.peer] -= frame.size_bytes
-        self._books.lose("peer_unreachable", frame.size_bytes)
+        self._ledger.lose("peer_unreachable", frame.size_bytes)

@@ -2,17 +2,22 @@
 
 from collections import deque
 
-from controlplane.agent import Agent
-from controlplane.commands import Status
-from controlplane.events import Ledger, MessagesDropped, ScheduleActivated, ScheduleComputed
-from controlplane.kernel.ports import Ports
-from controlplane.logfile import Log
+from controlplane.protocol.agent import Agent
+from controlplane.protocol.commands import Status
+from controlplane.protocol.events import (
+    LedgerTotals,
+    MessagesDropped,
+    ScheduleActivated,
+    ScheduleComputed,
+)
+from controlplane.runtime.logfile import Log
+from controlplane.runtime.ports import Ports
 
 RECENT = 64
 DROP_LOG_PERIODS = 10
 
 
-class Journal:
+class Recorder:
     def __init__(self, agent: Agent, ports: Ports, log: Log) -> None:
         self._agent = agent
         self._ports = ports
@@ -39,8 +44,8 @@ class Journal:
             self.note_events(now)
         if with_ledger or agent.period > self._ledger_period:
             self._ledger_period = agent.period
-            self._log.write(self._ledger(), agent.period, now)
-            dropped = agent.books.dropped
+            self._log.write(self._totals(), agent.period, now)
+            dropped = agent.ledger.dropped
             if dropped and agent.period >= self._next_drop_period:
                 self._log_drops(now)
         self._log.flush()
@@ -52,33 +57,33 @@ class Journal:
             period=self._agent.period,
             epoch=epoch,
             digest=digest,
-            ledger=self._ledger(),
+            ledger=self._totals(),
             computed=list(self._computed),
             activated=dict(self._activated),
             cpu_s=cpu_s,
         )
 
     def _log_drops(self, now: int) -> None:
-        dropped, period = self._agent.books.dropped, self._agent.period
+        dropped, period = self._agent.ledger.dropped, self._agent.period
         if dropped.total() > self._drops_logged:
             self._drops_logged, self._next_drop_period = dropped.total(), period + DROP_LOG_PERIODS
             self._log.write(MessagesDropped(dict(dropped)), period, now)
 
-    def _ledger(self) -> Ledger:
-        books = self._agent.books
-        return Ledger(
+    def _totals(self) -> LedgerTotals:
+        ledger = self._agent.ledger
+        return LedgerTotals(
             self._agent.first_period,
-            books.injected,
-            books.delivered,
-            books.misdelivered,
+            ledger.injected,
+            ledger.delivered,
+            ledger.misdelivered,
             self._agent.queued_bytes(),
-            dict(books.lost),
+            dict(ledger.lost),
             self._ports.sent,
             self._ports.received,
-            dict(books.dropped),
-            books.late_steps,
-            books.dark_steps,
-            books.flows,
-            books.injected_earlier,
-            books.delivered - sum(books.delivered_lately.values()),
+            dict(ledger.dropped),
+            ledger.late_steps,
+            ledger.dark_steps,
+            ledger.flows,
+            ledger.injected_earlier,
+            ledger.delivered - sum(ledger.delivered_lately.values()),
         )

@@ -5,26 +5,26 @@ Times here are true ones. The state machine inside sees them through its own, pe
 
 from collections.abc import Callable, Iterable
 
-from controlplane.agent import Agent
-from controlplane.clock import NEVER, SlotClock
-from controlplane.commands import AnyAnswer, AnyCommand, Disturb, Done, GetStatus, Stop
-from controlplane.computation import Job, Plan
-from controlplane.config import Config
-from controlplane.events import AgentStarted, AgentStopped, FaultInjected
-from controlplane.faults import LINK_ACTIONS, Fault
-from controlplane.journal import Journal
-from controlplane.kernel.ports import Ports
-from controlplane.logfile import Log
-from controlplane.messages import Bye
-from controlplane.names import index_of, is_tor, peer_names
-from controlplane.weather import Weather
-from controlplane.wire import Frame
+from controlplane.model.clock import NEVER, SlotClock
+from controlplane.model.config import Config
+from controlplane.model.faults import LINK_ACTIONS, Fault
+from controlplane.model.names import index_of, is_tor, peer_names
+from controlplane.protocol.agent import Agent
+from controlplane.protocol.commands import AnyAnswer, AnyCommand, Disturb, Done, GetStatus, Stop
+from controlplane.protocol.computation import Candidate, Job
+from controlplane.protocol.events import AgentStarted, AgentStopped, FaultInjected
+from controlplane.protocol.messages import Bye
+from controlplane.runtime.impairments import Impairments
+from controlplane.runtime.logfile import Log
+from controlplane.runtime.ports import Ports
+from controlplane.runtime.recorder import Recorder
+from controlplane.runtime.wire import Frame
 
 AgentKind = Callable[[Config, int, int], Agent]
 PATIENCE_NS = 5_000_000_000  # for a connected peer's last word, plus a period
 
 
-class Host:
+class Runner:
     def __init__(
         self,
         kind: AgentKind,
@@ -41,16 +41,16 @@ class Host:
         self._cpu_s = cpu_s
         peers = peer_names(name, config.fabric)
         life = SlotClock(config).first_period(now)
-        self._weather = Weather(name, peers, f"{config.seed} {name} {life}")
+        self._impairments = Impairments(name, peers, f"{config.seed} {name} {life}")
         self._known_faults: set[Fault] = set()
         self._coming_faults: list[Fault] = []
         self._add_faults(faults)
         # Replayed at their own times, so that a restarted agent's clock reads as its last one's.
         earlier = self._apply_due_faults(now)
 
-        self.agent = agent = kind(config, index_of(name), self._weather.local_time(now))
-        self._ports = Ports(config, name, agent.first_period, agent.books, self._weather)
-        self._journal = Journal(agent, self._ports, log)
+        self.agent = agent = kind(config, index_of(name), self._impairments.local_time(now))
+        self._ports = Ports(config, name, agent.first_period, agent.ledger, self._impairments)
+        self._recorder = Recorder(agent, self._ports, log)
         self._end_ns = NEVER if config.periods is None else config.periods * self._period_ns
         self._patience_ns = PATIENCE_NS + self._period_ns
         self._give_up_ns = NEVER
@@ -64,7 +64,7 @@ class Host:
 
     def receive(self, messages: Iterable[tuple[int, bytes]], now: int) -> None:
         """Each message comes with the peer that sent it."""
-        local = self._weather.local_time(now)
+        local = self._impairments.local_time(now)
         period = local // self._period_ns
         for peer, data in messages:
             message = self._ports.receive(peer, data, period)
@@ -75,14 +75,14 @@ class Host:
                 self._silent.discard(peer)
                 self.agent.receive(peer, message, local)
 
-    def computed(self, job: Job, plan: Plan, took_ns: int, done_ns: int) -> None:
+    def computed(self, job: Job, candidate: Candidate, took_ns: int, done_ns: int) -> None:
         """It can wait for the next wake, unless `awaits_result`."""
-        self.agent.computed(job, plan, took_ns, self._weather.local_time(done_ns))
-        self._journal.note_events(done_ns)
+        self.agent.computed(job, candidate, took_ns, self._impairments.local_time(done_ns))
+        self._recorder.note_events(done_ns)
 
     def command(self, command: AnyCommand, now: int) -> AnyAnswer:
         if isinstance(command, GetStatus):
-            return self._journal.status(self._cpu_s())
+            return self._recorder.status(self._cpu_s())
         if isinstance(command, Disturb):
             self._add_faults(command.faults)
         elif isinstance(command, Stop):
@@ -105,7 +105,7 @@ class Host:
         if self._closing:
             return self._close(now)
         agent = self.agent
-        local = min(self._weather.local_time(now), self._end_ns - 1)
+        local = min(self._impairments.local_time(now), self._end_ns - 1)
         if local >= agent.wake_ns:
             agent.advance(local)
         frames = self._ports.release(now) + self._emit(now)
@@ -117,13 +117,13 @@ class Host:
 
     def needs_messages(self, now: int) -> bool:
         """Whether to read the sockets before `advance`."""
-        local = self._weather.local_time(now)
+        local = self._impairments.local_time(now)
         # A clock that is ahead reaches the end early, and then no step comes to end the wait.
         return self._closing or local >= self._end_ns or self.agent.needs_messages(local)
 
     def listening(self, now: int) -> bool:
         """If not, messages may wait for `wake_ns`."""
-        return self._closing or self._weather.local_time(now) >= self.agent.listen_ns
+        return self._closing or self._impairments.local_time(now) >= self.agent.listen_ns
 
     def bounce(self, frame: Frame) -> None:
         self._ports.bounce(frame)
@@ -139,16 +139,16 @@ class Host:
         # An agent whose clock stands still must log, or its silence looks like lost lines.
         heartbeat_ns = (now // self._period_ns + 1) * self._period_ns
         return min(
-            self._weather.true_time(wake_ns) if wake_ns < self._end_ns else NEVER,
+            self._impairments.true_time(wake_ns) if wake_ns < self._end_ns else NEVER,
             self._ports.next_release_ns(),
             self._next_fault_ns(),
-            heartbeat_ns if self._weather.stands_still(now) else NEVER,
+            heartbeat_ns if self._impairments.stands_still(now) else NEVER,
             self._end_ns,
         )
 
     def sign_off(self, now: int) -> None:
         """Write the last lines, once `finished` and every frame is sent or bounced."""
-        self._journal.record(now, with_ledger=True)
+        self._recorder.record(now, with_ledger=True)
         drained = len(self._silent) == self._peers
         stopped = AgentStopped(self._end_ns // self._period_ns, drained, self._cpu_s())
         self._log.write(stopped, self.agent.period, now)
@@ -160,13 +160,13 @@ class Host:
         if agent.outbox:
             frames, bytes_moved = self._ports.send(agent.outbox, agent.period, now)
             agent.outbox.clear()
-            self._journal.record(now, with_ledger=bytes_moved)
+            self._recorder.record(now, with_ledger=bytes_moved)
         else:
-            self._journal.record(now, with_ledger=self._weather.stands_still(now))
+            self._recorder.record(now, with_ledger=self._impairments.stands_still(now))
         return frames
 
     def _close(self, now: int) -> list[Frame]:
-        """Empty the links, so that the books balance: ToRs fall silent first, then switches."""
+        """Empty the links, so that the ledgers balance: ToRs fall silent first, then switches."""
         tor = is_tor(self.name)
         frames = []
         if not self._closing:
@@ -177,7 +177,7 @@ class Host:
         self.finished = len(self._silent) == self._peers or now >= self._give_up_ns
         if (tor or self.finished) and not self._said_last_word:
             self._said_last_word = True
-            self.agent.finish(min(self._weather.local_time(now), self._end_ns))
+            self.agent.finish(min(self._impairments.local_time(now), self._end_ns))
             frames += self._emit(now) + self._ports.release(NEVER)
             frames += self._ports.farewells(self._farewell_period(), final=True)
         self.agent.outbox.clear()  # only answers to repairs, which no longer matter
@@ -199,6 +199,6 @@ class Host:
         events = []
         while self._next_fault_ns() <= now:
             fault = self._coming_faults.pop(0)
-            if self._weather.apply(fault, fault.at_ns(self._period_ns)):
+            if self._impairments.apply(fault, fault.at_ns(self._period_ns)):
                 events.append(FaultInjected(fault.action, fault.describe(), fault.period))
         return events

@@ -4,8 +4,8 @@ from typing import Annotated
 
 import msgspec
 
-from controlplane.config import Config
-from controlplane.messages import Bye, Down, Natural, Repair, Up, row_length
+from controlplane.model.config import Config
+from controlplane.protocol.messages import Bye, Down, Natural, Repair, Up, row_length
 
 VERSION = 2
 MAX_SEQUENCE = 1 << 16

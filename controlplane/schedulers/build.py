@@ -6,18 +6,20 @@ import numpy as np
 from numpy.typing import NDArray
 from xxhash import xxh3_64_hexdigest
 
-from controlplane.errors import unknown
-from controlplane.fabric import Fabric
+from controlplane.model.config import ALGORITHMS
+from controlplane.model.errors import unknown
+from controlplane.model.fabric import Fabric
+from controlplane.native import are_compiled
 from controlplane.schedulers import greedy, optimal, paper, rotor
-from controlplane.schedulers.kernel import (
+from controlplane.schedulers.outage import Outage
+from controlplane.schedulers.primitives import (
     allocation,
     assignment,
-    cells,
     decomposition,
     rounding,
+    shifts,
     weights,
 )
-from controlplane.schedulers.outage import Outage
 
 # An allocator hands out `room`, the demand cells of each row and then each column, by adding to
 # `extra`, the cells that each pair gets beyond its first. The diagonal takes those left idle.
@@ -27,11 +29,11 @@ _ALLOCATORS = {
     "rotor": rotor.allocate,
     "greedy": greedy.allocate,
 }
-_KERNELS = (allocation, assignment, cells, decomposition, rounding, weights)
 
-ALGORITHMS = tuple(_ALLOCATORS)
-VERSION = 3  # raised whenever a digest changes, since agents must all compute the same bytes
-COMPILED = not any(str(module.__file__).endswith(".py") for module in _KERNELS)
+SCHEDULER_VERSION = (
+    3  # raised whenever a digest changes, since agents must all compute the same bytes
+)
+COMPILED = are_compiled(allocation, assignment, decomposition, rounding, shifts, weights)
 SLOW_PATH_NOTICE = (
     "The scheduler is on its slow path, interpreted, because it was installed without a C "
     "compiler; schedules are the same, and reinstalling with a compiler makes it fast."
@@ -53,7 +55,7 @@ def build_slots(
     if demand.shape != (n, n):
         raise ValueError(f"demand has shape {demand.shape}, and the fabric has {n} ToRs")
     slots = np.empty((total // fabric.switches, fabric.switches, n), np.int16)
-    cells.write_shifts(slots, n, 0, n - 1, 1)
+    shifts.write_shifts(slots, n, 0, n - 1, 1)
     if len(dead_tors) or len(dead_switches):
         _fill_around(slots, Outage(fabric, dead_tors, dead_switches), demand, fabric, algorithm)
     elif algorithm == "rotor":
@@ -65,7 +67,7 @@ def build_slots(
         room.fill(demand_cells)
         _ALLOCATORS[algorithm](demand, fabric, extra, room)
         order = np.empty(demand_cells, np.int32)
-        cells.spaced_order(order, n - 1, demand_cells)
+        shifts.spaced_order(order, n - 1, demand_cells)
         decomposition.decompose(extra, order, slots, n, True)
     return slots
 
@@ -86,7 +88,7 @@ def _fill_around(
     extra = np.zeros((n, n), np.int32)
     _ALLOCATORS[algorithm](demand, fabric, extra, room)
     order = np.empty(len(live_cells), np.int32)
-    cells.spaced_order(order, 0, len(order))
+    shifts.spaced_order(order, 0, len(order))
     decomposition.decompose(extra + first, live_cells[order], slots, n, True)
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from controlplane.fabric import Fabric
-from controlplane.schedulers.kernel import allocation, assignment
-from controlplane.schedulers.kernel.weights import weigh
+from controlplane.model.fabric import Fabric
+from controlplane.schedulers.primitives import allocation, assignment
+from controlplane.schedulers.primitives.weights import weigh
 
 
 def allocate(
@@ -16,7 +16,7 @@ def allocate(
     weigh(demand, weights, n)
     sums = np.concatenate([weights.sum(1, np.int64), weights.sum(0, np.int64)])
     if cell := int(sums.max()):
-        # In units where the heaviest line would just fill the period, less each pair's first cell.
+        # In units where the heaviest vertex just fills the period, less each pair's first cell.
         unserved = np.maximum(weights * np.int64(fabric.cells) - cell, 0)
         assignment.serve_greedily(unserved, extra, room, n, int(room[sums > 0].min()), cell)
     allocation.spread(extra, room, n)

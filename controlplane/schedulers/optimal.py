@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from controlplane.fabric import Fabric
-from controlplane.schedulers.kernel import allocation
-from controlplane.schedulers.kernel.weights import weigh
+from controlplane.model.fabric import Fabric
+from controlplane.schedulers.primitives import allocation
+from controlplane.schedulers.primitives.weights import weigh
 
 
 def allocate(

@@ -5,8 +5,8 @@ from collections.abc import Collection
 import numpy as np
 from numpy.typing import NDArray
 
-from controlplane.fabric import Fabric
-from controlplane.schedulers.kernel.rounding import choose
+from controlplane.model.fabric import Fabric
+from controlplane.schedulers.primitives.rounding import choose
 
 _CHOSEN = 2
 
@@ -27,7 +27,7 @@ class Outage:
         self._cut_off = np.ndarray((n, n), bool, lost, n, (-1, 1)) & self.live_pairs
 
     def reconnect(self, demand: NDArray[np.int64]) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
-        """The cells that are spoken for, by pair, and the room that they leave in each line.
+        """The cells that are spoken for, by pair, and the room that they leave in each vertex.
 
         A pair that lost its round-robin cell gets one, and a dead ToR's cells are all self-loops.
         """

@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 from xxhash import xxh32_intdigest
 
-from controlplane.fabric import Fabric
-from controlplane.schedulers.kernel import allocation, rounding
+from controlplane.model.fabric import Fabric
+from controlplane.schedulers.primitives import allocation, rounding
 
-MAX_DEMAND = 1 << 50  # so that a line's sum fits 63 bits
+MAX_DEMAND = 1 << 50  # so that a vertex's sum fits 63 bits
 
 
 def allocate(
@@ -21,8 +21,8 @@ def allocate(
         return
     # This is the paper's (k - 1) * n where d divides k * n. A longer period needs the larger scale
     # to keep the guarantee, and only a dead switch leaves less room than that.
-    lines_with_demand = np.concatenate([demand.any(1), demand.any(0)])
-    scale = min(fabric.cells - n, int(room[lines_with_demand].min()))
+    with_demand = np.concatenate([demand.any(1), demand.any(0)])
+    scale = min(fabric.cells - n, int(room[with_demand].min()))
     rounding.round_matrix(demand, extra, n, scale)
     room[:n] -= extra.sum(1)
     room[n:] -= extra.sum(0)

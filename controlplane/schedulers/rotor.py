@@ -5,8 +5,9 @@ from math import gcd
 import numpy as np
 from numpy.typing import NDArray
 
-from controlplane.fabric import Fabric
-from controlplane.schedulers.kernel import allocation, cells
+from controlplane.model.fabric import Fabric
+from controlplane.schedulers.primitives import allocation
+from controlplane.schedulers.primitives.shifts import write_shifts
 
 
 def repeat_shifts(slots: NDArray[np.int16], fabric: Fabric) -> None:
@@ -18,7 +19,7 @@ def repeat_shifts(slots: NDArray[np.int16], fabric: Fabric) -> None:
     common = gcd(shifts, d)
     delays = [lap * common // d % common for lap in range(laps)]
     for lap in range(1, laps):
-        cells.write_shifts(slots, n, lap * shifts, shifts, 1 + delays[lap])
+        write_shifts(slots, n, lap * shifts, shifts, 1 + delays[lap])
     if not left:
         return
 
@@ -30,8 +31,8 @@ def repeat_shifts(slots: NDArray[np.int16], fabric: Fabric) -> None:
     turns = np.arange(1 - min(d, left), min(d, left))[:, None]
     switches = (laps * shifts + (np.arange(left) + turns) % left) % d
     turn = int(turns[uses[np.arange(left), switches].sum(1).argmin(), 0]) % left
-    cells.write_shifts(slots, n, laps * shifts + turn, left - turn, n - left)
-    cells.write_shifts(slots, n, laps * shifts, turn, n - turn)
+    write_shifts(slots, n, laps * shifts + turn, left - turn, n - left)
+    write_shifts(slots, n, laps * shifts, turn, n - turn)
 
 
 def allocate(

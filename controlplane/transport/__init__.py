@@ -1,1 +1,1 @@
-"""The thin asyncio and ZeroMQ layer that runs a host in a real process."""
+"""ZeroMQ, asyncio, keys and the rendezvous: what puts a runner in a real process."""

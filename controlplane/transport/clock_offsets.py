@@ -3,8 +3,8 @@
 from collections import deque
 from typing import NamedTuple
 
-from controlplane.clock import SlotClock
-from controlplane.config import Config
+from controlplane.model.clock import SlotClock
+from controlplane.model.config import Config
 
 SAMPLES = 8
 _SHARE_OF_STEP = 0.2  # a switch leaves 0.3 of a step for its message to reach a ToR

@@ -1,4 +1,4 @@
-"""Feeds a host from its sockets and the clock, and sends what it says."""
+"""Feeds a runner from its sockets and the clock, and sends what it says."""
 
 import asyncio
 import select
@@ -9,13 +9,13 @@ from functools import partial
 import msgspec
 import zmq
 
-from controlplane.clock import NEVER
-from controlplane.commands import AnyAnswer, AnyCommand, Reply, Request
-from controlplane.host import Host
-from controlplane.live.loop import LendingLoop
-from controlplane.live.sockets import BATCH, Sockets, readable
-from controlplane.live.worker import Worker
-from controlplane.names import is_tor
+from controlplane.model.clock import NEVER
+from controlplane.model.names import is_tor
+from controlplane.protocol.commands import AnyAnswer, AnyCommand, Reply, Request
+from controlplane.runtime.runner import Runner
+from controlplane.transport.loop import LendingLoop
+from controlplane.transport.sockets import BATCH, Sockets, readable
+from controlplane.transport.worker import Worker
 
 QUIT_PATIENCE_NS = 500_000_000
 _LONGEST_WAIT_MS = 3_600_000  # poll takes 32 bits
@@ -31,17 +31,17 @@ def _poller(descriptors: list[int]) -> Callable[[int], list[tuple[int, int]]]:
 
 
 class Driver:
-    def __init__(self, host: Host, sockets: Sockets, origin_monotonic_ns: int) -> None:
+    def __init__(self, runner: Runner, sockets: Sockets, origin_monotonic_ns: int) -> None:
         loop = asyncio.get_running_loop()
         assert isinstance(loop, LendingLoop)
         self._loop = loop
-        self._host = host
+        self._runner = runner
         self._sockets = sockets
         self._fibres = sockets.fibres
         self._origin_ns = origin_monotonic_ns
         self._ended: asyncio.Future[None] = loop.create_future()
         wake = partial(loop.call_soon_threadsafe, self._turn)
-        self._worker = Worker(host.agent.config, wake) if is_tor(host.name) else None
+        self._worker = Worker(runner.agent.config, wake) if is_tor(runner.name) else None
         # What to wait on, and until when. Plain sockets are several times faster than zmq.asyncio.
         self._deaf = self._poll = _poller([loop.fileno()])
         self._listening = _poller([loop.fileno(), *(s.fileno() for s in self._fibres.sockets)])
@@ -64,16 +64,16 @@ class Driver:
         finally:
             loop.lend(None)
             loop.remove_reader(self._sockets.commands.fileno())
-        self._host.sign_off(self.now())
+        self._runner.sign_off(self.now())
 
     def command(self, command: AnyCommand) -> AnyAnswer:
-        answer = self._host.command(command, self.now())
+        answer = self._runner.command(command, self.now())
         self._turn()
         return answer
 
     def quit(self) -> None:
         """End this agent's part in the run."""
-        self._host.quit(self.now(), QUIT_PATIENCE_NS)
+        self._runner.quit(self.now(), QUIT_PATIENCE_NS)
         self._turn()
 
     def _take_turns(self, timeout_s: float | None) -> None:
@@ -99,35 +99,35 @@ class Driver:
     def _turn(self, *, nothing_came: bool = False) -> None:
         if self._ended.done():
             return
-        host, fibres, worker = self._host, self._fibres, self._worker
+        runner, fibres, worker = self._runner, self._fibres, self._worker
         if worker and (result := worker.result()):
-            job, plan, began_ns, ended_ns = result
-            host.computed(job, plan, ended_ns - began_ns, ended_ns - self._origin_ns)
+            job, candidate, began_ns, ended_ns = result
+            runner.computed(job, candidate, ended_ns - began_ns, ended_ns - self._origin_ns)
         # First, so that a late agent misses nothing that came.
-        messages = fibres.read() if not nothing_came and host.needs_messages(self.now()) else []
+        messages = fibres.read() if not nothing_came and runner.needs_messages(self.now()) else []
         if messages:
-            host.receive(messages, self.now())
+            runner.receive(messages, self.now())
         now = self.now()
-        frames = host.advance(now)
+        frames = runner.advance(now)
         for frame in frames:
             if not fibres.send(frame.peer, frame.data):
-                host.bounce(frame)
+                runner.bounce(frame)
             elif frame.copies > 1:
                 fibres.send(frame.peer, frame.data)
-        if host.finished:
+        if runner.finished:
             self._ended.set_result(None)
             return
-        listening = host.listening(now)
+        listening = runner.listening(now)
         # A send can swallow the edge that would have told of a new message.
         unread = len(messages) >= BATCH or (listening and frames and fibres.waiting())
         self._poll = self._listening if listening and not unread else self._deaf
-        self._wake_ns = now if unread else host.wake_ns(now)
+        self._wake_ns = now if unread else runner.wake_ns(now)
         if worker:
-            worker.urgent = host.awaits_result()
+            worker.urgent = runner.awaits_result()
             if worker.has_result():  # it came during this turn
                 self._wake_ns = now
-            if host.agent.jobs:
-                worker.submit(host.agent.jobs.pop())
+            if runner.agent.jobs:
+                worker.submit(runner.agent.jobs.pop())
 
     def _on_command(self) -> None:
         router = self._sockets.commands
@@ -136,9 +136,9 @@ class Driver:
             try:
                 request = _decode_request(data)
             except (ValueError, RecursionError, msgspec.DecodeError):
-                self._host.agent.books.dropped["bad_command"] += 1
+                self._runner.agent.ledger.dropped["bad_command"] += 1
             else:
-                reply = Reply(request.number, self._host.command(request.command, self.now()))
+                reply = Reply(request.number, self._runner.command(request.command, self.now()))
                 # A ROUTER drops what a slow client has no room for, so none can stall an agent.
                 router.send_multipart([identity, msgspec.msgpack.encode(reply)], zmq.DONTWAIT)
             self._loop.call_soon(self._on_command)  # one a turn, so that slots come first

@@ -11,7 +11,7 @@ import msgspec
 import zmq
 from zmq.utils import z85
 
-from controlplane.errors import InputError
+from controlplane.model.errors import InputError
 
 FORMAT = 1
 OPERATOR = "operator"

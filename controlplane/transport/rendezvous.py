@@ -10,8 +10,8 @@ from typing import Annotated
 
 import msgspec
 
-from controlplane.names import is_tor
-from controlplane.offsets import Offset, OffsetMeter
+from controlplane.model.names import is_tor
+from controlplane.transport.clock_offsets import Offset, OffsetMeter
 
 GREETING_NS = 500_000_000  # between a ToR's greetings, each of which the switch answers
 SILENCE_NS = 4 * GREETING_NS  # after which a peer counts as gone, and its name is free
@@ -26,9 +26,9 @@ class Start(msgspec.Struct, frozen=True, order=True):
 
 
 class Greeting(msgspec.Struct):
-    """Any two releases must be able to read each other's `terms`, so fields are only added."""
+    """Any two releases must be able to read each other's `settings`, so fields are only added."""
 
-    terms: dict[str, str]  # all that must agree
+    settings: dict[str, str] = msgspec.field(name="terms")  # all that must agree
     life: int = 0  # drawn afresh by each process
     your_life: int = 0  # the one that the sender knows by the receiver's name
     sent_ns: Time = 0
@@ -49,12 +49,12 @@ class _Peer:
 
 class Rendezvous:
     def __init__(
-        self, name: str, peers: list[str], terms: dict[str, str], life: int, margin_ns: int
+        self, name: str, peers: list[str], settings: dict[str, str], life: int, margin_ns: int
     ) -> None:
         """`life` is a random number from 1 up. The origin is `margin_ns` after all have met."""
         self._name = name
         self._names = peers
-        self._terms = terms
+        self._settings = settings
         self._life = life
         self._margin_ns = margin_ns
         self._peers: dict[str, _Peer] = {}
@@ -67,7 +67,7 @@ class Rendezvous:
         self.strangers: dict[str, str] = {}  # whom it turned away once it had started, and why
 
     def greeting(self, to: str, now: int) -> Greeting:
-        greeting = Greeting(self._terms, self._life, 0, now, None, self._proposal, self.start)
+        greeting = Greeting(self._settings, self._life, 0, now, None, self._proposal, self.start)
         # Only what was seen first-hand is passed on, so a refusal dies with its cause.
         greeting.refusal, greeting.objection = self._witnessed, self.objection
         if peer := self._peers.get(to):
@@ -77,7 +77,7 @@ class Rendezvous:
         return greeting
 
     def hear(self, name: str, greeting: Greeting, now: int) -> None:
-        if difference := _difference(self._name, self._terms, name, greeting.terms):
+        if difference := _difference(self._name, self._settings, name, greeting.settings):
             if self.start:
                 self.strangers[name] = difference
             elif not self.refusal:

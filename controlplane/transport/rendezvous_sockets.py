@@ -7,11 +7,11 @@ from contextlib import suppress
 import msgspec
 import zmq
 
-from controlplane.live.network import Network, Socket, last_part
-from controlplane.live.sockets import open_socket, readable
-from controlplane.live.tcp import meeting_port
-from controlplane.names import index_of, is_tor, switch_name, tor_name
-from controlplane.rendezvous import GREETING_NS, Greeting, Rendezvous
+from controlplane.model.names import index_of, is_tor, switch_name, tor_name
+from controlplane.transport.network import Network, Socket, last_part
+from controlplane.transport.rendezvous import GREETING_NS, Greeting, Rendezvous
+from controlplane.transport.sockets import open_socket, readable
+from controlplane.transport.tcp import rendezvous_port
 
 _MOST_BYTES = 1 << 20
 _BATCH = 64  # greetings read in one go, so that they cannot hold up the slots
@@ -20,7 +20,7 @@ _HURRY = 4  # times as many greetings until there is a start
 _decode = msgspec.msgpack.Decoder(Greeting).decode
 
 
-class Meeting:
+class RendezvousSockets:
     def __init__(self, network: Network, rendezvous: Rendezvous, name: str, switches: int) -> None:
         self._network = network
         self._rendezvous = rendezvous
@@ -38,10 +38,10 @@ class Meeting:
         try:
             for number, socket in enumerate(self._sockets):
                 if self._at_tor:
-                    network.dial(socket, meeting_port(number))
+                    network.dial(socket, rendezvous_port(number))
                 else:
                     socket.set(zmq.BACKLOG, 4096)
-                    network.listen(socket, meeting_port(index_of(name)))
+                    network.listen(socket, rendezvous_port(index_of(name)))
                 self._loop.add_reader(socket.fileno(), self._read, number)
         except BaseException:
             self.close()

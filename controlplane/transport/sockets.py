@@ -8,10 +8,10 @@ from contextlib import suppress
 
 import zmq
 
-from controlplane.config import Config
-from controlplane.live.network import Network, Socket, fabric_port
-from controlplane.names import index_of, is_tor
-from controlplane.wire import size_limit
+from controlplane.model.config import Config
+from controlplane.model.names import index_of, is_tor
+from controlplane.runtime.wire import size_limit
+from controlplane.transport.network import Network, Socket, fabric_port
 
 QUEUE_MESSAGES = 256  # for each peer, each way
 BATCH = 4096  # messages read in one go, so that a flood cannot hold up the slots

@@ -10,19 +10,19 @@ from collections.abc import Callable, Sequence
 
 import zmq
 
-from controlplane.errors import VermilionError
-from controlplane.live.keys import OPERATOR, Keyring
-from controlplane.live.network import Socket, last_part
-from controlplane.names import index_of, is_tor, switch_name
+from controlplane.model.errors import VermilionError
+from controlplane.model.names import index_of, is_tor, switch_name
+from controlplane.transport.keys import OPERATOR, Keyring
+from controlplane.transport.network import Socket, last_part
 
-_KINDS = ("tor", "switch", "fabric", "meeting")  # a port's place among those of one index
+_KINDS = ("tor", "switch", "fabric", "rendezvous")  # a port's place among those of one index
 PORTS_PER_INDEX = len(_KINDS)
 RETRY_MS, LONGEST_RETRY_MS = 100, 1000
 DEAD_AFTER_MS = 3000  # without an acknowledgement
 
 
-def meeting_port(switch: int) -> str:
-    return f"meeting-{switch}"
+def rendezvous_port(switch: int) -> str:
+    return f"rendezvous-{switch}"
 
 
 def port_number(base: int, port: str) -> int:

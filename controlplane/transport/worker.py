@@ -1,4 +1,4 @@
-"""Computes schedules on a thread of their own. The kernel releases the GIL, so slots keep time."""
+"""Computes schedules on a thread of their own. The scheduler frees the GIL, so slots keep time."""
 
 import queue
 import threading
@@ -6,10 +6,10 @@ import time
 from collections import deque
 from collections.abc import Callable
 
-from controlplane.computation import Job, Plan, compute
-from controlplane.config import Config
+from controlplane.model.config import Config
+from controlplane.protocol.computation import Candidate, Job, compute
 
-Result = tuple[Job, Plan, int, int]  # with the monotonic times at which it began and ended
+Result = tuple[Job, Candidate, int, int]  # with the monotonic times at which it began and ended
 
 
 class Worker:
@@ -37,10 +37,10 @@ class Worker:
             while True:
                 job = self._jobs.get()
                 began_ns = time.monotonic_ns()
-                plan = compute(job.rows, self._config)
+                candidate = compute(job.rows, self._config)
                 if delay_ns := self._config.compute_delay_ns:
                     time.sleep(delay_ns / 1e9)
-                self._results.append((job, plan, began_ns, time.monotonic_ns()))
+                self._results.append((job, candidate, began_ns, time.monotonic_ns()))
                 if self.urgent:
                     self._wake()
         except Exception as error:

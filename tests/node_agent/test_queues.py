@@ -3,19 +3,19 @@ from array import array
 from hypothesis import given
 from hypothesis import strategies as st
 
-from controlplane.agent import Books
-from controlplane.config import Config
-from controlplane.fabric import Fabric
-from controlplane.messages import pack_route
-from node_agent.kernel.queues import Queues
+from controlplane.model.config import Config
+from controlplane.model.fabric import Fabric
+from controlplane.protocol.agent import Ledger
+from controlplane.protocol.messages import pack_route
+from node_agent.queues import Queues
 from tests.support import pack_cells
 
 CELL = 56_250  # 4.5 µs at 100 Gbps
 
 
 def make(**options):
-    books = Books()
-    return Queues(Config(fabric=Fabric(4, 1), **options), books, 0), books
+    ledger = Ledger()
+    return Queues(Config(fabric=Fabric(4, 1), **options), ledger, 0), ledger
 
 
 def send(queues, slot, route):
@@ -32,10 +32,10 @@ def counters(queues):
 
 
 def test_reconfiguration_time_carries_nothing():
-    queues, books = make()
+    queues, ledger = make()
     queues.set_rate(1, 100 * 10**9)
     assert send(queues, 0, [1] * 4) == [0, CELL, CELL, CELL]
-    assert books.injected == 4 * 62_500
+    assert ledger.injected == 4 * 62_500
 
 
 def test_a_flow_waits_for_its_circuit_and_ends_with_its_slot():
@@ -63,10 +63,10 @@ def test_a_steady_stream_takes_one_share_beside_the_flows():
 
 
 def test_a_flow_that_does_not_fit_is_dropped_whole():
-    queues, books = make(queue_bytes=1000)
+    queues, ledger = make(queue_bytes=1000)
     assert [queues.start_flow(1, size, 0)[1] for size in (600, 600, 400)] == [True, False, True]
-    assert books.flows == 3
-    assert (books.lost, queues.queued_bytes()[1]) == ({"queue_overflow": 600}, 1000)
+    assert ledger.flows == 3
+    assert (ledger.lost, queues.queued_bytes()[1]) == ({"queue_overflow": 600}, 1000)
 
 
 def test_counters_are_reset_as_they_are_read():
@@ -80,12 +80,12 @@ def test_counters_are_reset_as_they_are_read():
 
 
 def test_counts_stay_exact_past_64_bits():
-    queues, books = make()
+    queues, ledger = make()
     queues.set_rate(1, 10**18 - 1)
     queues.settle(10**12)
     assert send(queues, 10**12, [1]) == [CELL]
-    assert books.injected == (10**18 - 1) * (10**12 + 1) * 5000 // (8 * 10**9) > 2**64
-    assert books.injected == CELL + queues.total_bytes() + books.lost["queue_overflow"]
+    assert ledger.injected == (10**18 - 1) * (10**12 + 1) * 5000 // (8 * 10**9) > 2**64
+    assert ledger.injected == CELL + queues.total_bytes() + ledger.lost["queue_overflow"]
     assert counters(queues)[0][1] == 2**60
 
 
@@ -100,7 +100,7 @@ actions = st.one_of(
 
 @given(st.lists(actions, max_size=40))
 def test_bytes_are_conserved_and_queues_stay_in_bounds(script):
-    queues, books = make(queue_bytes=400_000)
+    queues, ledger = make(queue_bytes=400_000)
     sent = counted = 0
     for action, where, amount in script:
         if action == "rate":
@@ -117,4 +117,4 @@ def test_bytes_are_conserved_and_queues_stay_in_bounds(script):
         counted += sum(arrived)
         assert (backlog, sum(backlog)) == (queues.queued_bytes(), queues.total_bytes())
         assert all(0 <= size <= 400_000 for size in queues.queued_bytes())
-        assert counted == books.injected == sent + sum(queues.queued_bytes()) + books.lost.total()
+        assert counted == ledger.injected == sent + sum(queues.queued_bytes()) + ledger.lost.total()

@@ -1,4 +1,4 @@
-from controlplane.commands import ClearTraffic, Feed, GetView, Offer, Refused, SetRate
+from controlplane.protocol.commands import ClearTraffic, Feed, GetView, Offer, Refused, SetRate
 
 WINDOWS = [[0, 1000, 0], [0, 0, 2000]]
 

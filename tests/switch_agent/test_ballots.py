@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from controlplane.computation import matchings_of, plain_rotor
-from controlplane.fabric import Fabric
-from controlplane.messages import Vote, checksum_of, pack_route
+from controlplane.model.fabric import Fabric
+from controlplane.protocol.computation import matchings_of, plain_rotor
+from controlplane.protocol.messages import Vote, checksum_of, pack_route
 from switch_agent.ballots import Ballots
 from switch_agent.matchings import unpack
 

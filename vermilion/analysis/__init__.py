@@ -1,1 +1,1 @@
-"""Audits a run from its logs alone."""
+"""From a run's logs alone to facts: the audit and the report."""

@@ -3,9 +3,9 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
-from controlplane.names import is_tor, peer_names, switch_names, tor_names
-from vermilion.report.evidence import Evidence
-from vermilion.report.lives import History
+from controlplane.model.names import is_tor, peer_names, switch_names, tor_names
+from vermilion.analysis.evidence import Evidence
+from vermilion.analysis.lives import History
 
 # Bytes in a message dropped for these reasons are in nobody's ledger.
 _UNCOUNTED_DROPS = ("far_future", "stale", "malformed", "oversized")
@@ -23,7 +23,7 @@ class Accounts:
     dark_steps: int = 0
     # (sender, receiver, bytes) for each link whose two ledgers are complete, and yet disagree
     mismatches: list[tuple[str, str, int]] = field(default_factory=list)
-    unverified: list[str] = field(default_factory=list)  # agents whose books cannot be closed
+    unverified: list[str] = field(default_factory=list)  # agents whose ledgers cannot be closed
 
 
 @dataclass

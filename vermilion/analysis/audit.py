@@ -6,9 +6,9 @@ from itertools import pairwise
 
 import msgspec
 
-from controlplane.names import tor_name, tor_names
-from vermilion.report.accounts import Accounts
-from vermilion.report.evidence import Evidence
+from controlplane.model.names import tor_name, tor_names
+from vermilion.analysis.accounts import Accounts
+from vermilion.analysis.evidence import Evidence
 
 _TOLERANCE_PERIODS = 0.01  # timestamps are whole microseconds
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from controlplane.events import ClocksMeasured
-from vermilion.units import format_time
+from controlplane.protocol.events import ClocksMeasured
+from vermilion.text.units import format_time
 
 
 def clock_warning(measured: Mapping[str, ClocksMeasured]) -> list[str]:

@@ -8,12 +8,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from controlplane import events
-from controlplane.events import Event, Header, Ledger
-from controlplane.names import agent_names, index_of, is_tor, peer_names
-from vermilion.report.lives import History, Life
-from vermilion.report.reader import read_log
-from vermilion.runs import SUPERVISOR, Run
+from controlplane.model.names import agent_names, index_of, is_tor, peer_names
+from controlplane.protocol import events
+from controlplane.protocol.events import Event, Header, LedgerTotals
+from vermilion.analysis.lives import History, Life
+from vermilion.analysis.reader import read_log
+from vermilion.run.folder import SUPERVISOR, Run
 
 # Is shown each line, with its time in periods. Lines come agent by agent, each agent's in order.
 Observer = Callable[[Header, Event, float], None]
@@ -119,7 +119,7 @@ class _Reader:
     def take(self, evidence: Evidence, header: Header, event: Event | None, when: float) -> None:
         name, period = self._name, header.period
         life = self._history.note_line(when, header.pid, header.line)
-        if isinstance(event, Ledger):
+        if isinstance(event, LedgerTotals):
             self._take_ledger(evidence, life, event, period)
         elif isinstance(event, events.ScheduleComputed) and is_tor(name):
             views, key = evidence.computed[event.epoch], (event.digest, tuple(event.missing))
@@ -162,7 +162,9 @@ class _Reader:
         elif isinstance(event, events.AgentStopped):
             life.stopped = event
 
-    def _take_ledger(self, evidence: Evidence, life: Life, ledger: Ledger, period: int) -> None:
+    def _take_ledger(
+        self, evidence: Evidence, life: Life, ledger: LedgerTotals, period: int
+    ) -> None:
         if not len(ledger.sent) == len(ledger.received) == self._peers:
             life.ledger_is_last = False
             return
@@ -174,10 +176,10 @@ class _Reader:
         if surplus := came - went - ledger.queued:
             evidence.unbalanced.setdefault(self._name, (period, surplus))
         # A switch that has run from the start has a circuit for every cell that it announced.
-        unlit = not ledger.first_period and ledger.lost.get("no_circuit")
-        if ledger.misdelivered or unlit:
+        unrouted = not ledger.first_period and ledger.lost.get("no_circuit")
+        if ledger.misdelivered or unrouted:
             evidence.misdelivered.setdefault(self._name, period)
 
 
-def _link_losses(ledger: Ledger | None) -> int:
+def _link_losses(ledger: LedgerTotals | None) -> int:
     return sum(ledger.lost.values()) - ledger.lost.get("queue_overflow", 0) if ledger else 0

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from controlplane.events import AgentStopped, Ledger, ProcessChanged
+from controlplane.protocol.events import AgentStopped, LedgerTotals, ProcessChanged
 
 DOWN, UP, UNSEEN = 0, 1, 2
 _QUIET_PERIODS = 1.5  # a running agent logs at least once a period
@@ -23,7 +23,7 @@ class Life:
     ended: float
     first_period: int | None = None
     next_line: int = 0
-    ledger: Ledger | None = None
+    ledger: LedgerTotals | None = None
     ledger_is_last: bool = True  # no line has gone missing since
     stopped: AgentStopped | None = None
     died: float | None = None  # when it is known to have been killed

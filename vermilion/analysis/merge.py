@@ -12,8 +12,8 @@ from typing import Any
 
 import msgspec
 
-from controlplane.logfile import older_half
-from vermilion.runs import Run
+from controlplane.runtime.logfile import older_half
+from vermilion.run.folder import Run
 
 _BLOCK = 1 << 16
 _POLL_S = 0.2

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from controlplane.names import switch_names, tor_names
-from vermilion.report.evidence import Activation, Evidence
-from vermilion.report.lives import UNSEEN, UP
+from controlplane.model.names import switch_names, tor_names
+from vermilion.analysis.evidence import Activation, Evidence
+from vermilion.analysis.lives import UNSEEN, UP
 
 MOST_PERIODS = 2_000_000  # the newest are judged; the logs' cap holds far fewer
 _ROTOR, _UNKNOWN = -1, -2

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import msgspec
 
-from controlplane.events import EVENTS, Event, Header
-from controlplane.logfile import older_half
-from vermilion.runs import Run
+from controlplane.protocol.events import EVENTS, Event, Header
+from controlplane.runtime.logfile import older_half
+from vermilion.run.folder import Run
 
 LONGEST_LINE = 4 << 20
 _BOM = b"\xef\xbb\xbf"

@@ -7,16 +7,16 @@ import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
-from controlplane.clock import SlotClock
-from controlplane.errors import InputError
-from vermilion.cluster.capacity import overload_advice
-from vermilion.cluster.overseer import overseer_of
-from vermilion.report.accounts import Accounts, settle_accounts
-from vermilion.report.audit import Violation, audit
-from vermilion.report.clocks import clock_warning
-from vermilion.report.evidence import Evidence, Observer, gather_evidence
-from vermilion.report.periods import Periods, judge_periods
-from vermilion.runs import Run
+from controlplane.model.clock import SlotClock
+from controlplane.model.errors import InputError
+from vermilion.analysis.accounts import Accounts, settle_accounts
+from vermilion.analysis.audit import Violation, audit
+from vermilion.analysis.clocks import clock_warning
+from vermilion.analysis.evidence import Evidence, Observer, gather_evidence
+from vermilion.analysis.periods import Periods, judge_periods
+from vermilion.run.folder import Run
+from vermilion.run.machine import overload_advice
+from vermilion.text.phrases import few
 
 _LATE_SHARE = 0.03  # of all steps, past which the machine did not keep up
 
@@ -107,10 +107,13 @@ def spread_of(values: ArrayLike) -> Spread:
 
 def analyse(
     run: Run,
+    *,
+    running: bool = False,
     observers: Sequence[Observer] = (),
     progress: Callable[[int], object] | None = None,
 ) -> Analysis:
-    config, running = run.info.config, _is_running(run)
+    """`running` says that the logs have not ended, so that their ends prove nothing."""
+    config = run.info.config
     evidence = gather_evidence(run, running=running, observers=observers, progress=progress)
     if not any(history.lives for history in evidence.histories.values()):
         raise InputError(f"{run.folder} has no log lines yet, so there is nothing to report.")
@@ -170,19 +173,6 @@ def analyse(
     return Analysis(report, evidence, periods)
 
 
-def few(names: list[str]) -> str:
-    return (
-        ", ".join(names) if len(names) <= 4 else f"{', '.join(names[:3])} and {len(names) - 3} more"
-    )
-
-
-def _is_running(run: Run) -> bool:
-    try:
-        return overseer_of(run) is not None
-    except InputError:  # another user's, so all that can be told is that its logs have not ended
-        return False
-
-
 def _skews(periods: Periods, switches: int) -> list[float]:
     """Among switches that took an epoch in one period. Taking it in different ones is a split."""
     skews = []
@@ -230,7 +220,7 @@ def _gaps(evidence: Evidence, periods: Periods, accounts: Accounts) -> list[str]
         gaps.append(f"{few(absent)} logged elsewhere; give every host's folder to the report.")
     if accounts.unverified:
         gaps.append(
-            f"The byte totals are as last logged, and cannot be verified: the books of "
+            f"The byte totals are as last logged, and cannot be verified: the ledgers of "
             f"{few(accounts.unverified)} were not closed."
         )
     return gaps

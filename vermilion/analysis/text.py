@@ -1,19 +1,14 @@
 """The report in words: did they agree, how fast did updates land, and was anything lost."""
 
-import math
-import shutil
-import textwrap
+from collections.abc import Iterable
 
-from vermilion.display import printable
-from vermilion.report.summary import Report, Spread, few
-from vermilion.units import format_size, format_time
+from vermilion.analysis.report import FaultSeen, Report, Spread
+from vermilion.text.phrases import few, percent, time_or_dash
+from vermilion.text.tables import labelled_rows
+from vermilion.text.terminal import printable
+from vermilion.text.units import format_size, format_time
 
 _LISTED = 8
-
-
-def percent(share: float | None) -> str:
-    """Rounded down, so that 100% means all."""
-    return "n/a" if share is None else f"{math.floor(share * 1000 + 1e-9) / 10:g}%"
 
 
 def verdict_sentence(report: Report) -> str:
@@ -48,21 +43,8 @@ def render_report(report: Report) -> str:
     ]
     if len(report.violations) > _LISTED:
         rows.append(("", f"--json lists all {len(report.violations):,} violations"))
-    return "\n".join([verdict_sentence(report), table(rows), f"{'Folder':<11}{report.run_dir}"])
-
-
-def table(rows: list[tuple[str, str]]) -> str:
-    """Labels on the left, and text wrapped to the terminal on the right."""
-    width = max(40, shutil.get_terminal_size((100, 24)).columns)
     return "\n".join(
-        textwrap.fill(
-            printable(text),
-            width,
-            initial_indent=f"{label:<11}",
-            subsequent_indent=" " * 11,
-            break_on_hyphens=False,
-        )
-        for label, text in rows
+        [verdict_sentence(report), labelled_rows(rows), f"{'Folder':<11}{report.run_dir}"]
     )
 
 
@@ -132,10 +114,7 @@ def _bytes(report: Report) -> list[tuple[str, str]]:
 
 
 def _faults(report: Report) -> list[tuple[str, str]]:
-    by_period: dict[float, list[str]] = {}
-    for fault in report.faults:
-        by_period.setdefault(fault.period, []).append(fault.description)
-    lines = [f"period {period:g}: {few(what)}" for period, what in by_period.items()]
+    lines = [f"period {at:g}: {what}" for at, what in faults_by_period(report.faults).items()]
     if len(lines) > _LISTED:
         lines[_LISTED - 1 :] = [f"and {len(lines) - _LISTED + 1:,} more; --json lists them"]
     rows = [("" if number else "Faults", line) for number, line in enumerate(lines)]
@@ -149,3 +128,15 @@ def _violation(report: Report, number: int) -> str:
     violation = report.violations[number]
     epoch = "" if violation.epoch is None else f", epoch {violation.epoch}"
     return f"{violation.invariant}{epoch}, {few(violation.agents)}: {violation.detail}"
+
+
+def three_times(spread: Spread, unit_ns: float) -> str:
+    figures = {"median": spread.p50, "p99": spread.p99, "max": spread.max}
+    return ", ".join(f"{name} {time_or_dash(value, unit_ns)}" for name, value in figures.items())
+
+
+def faults_by_period(faults: Iterable[FaultSeen]) -> dict[float, str]:
+    grouped: dict[float, list[str]] = {}
+    for fault in faults:
+        grouped.setdefault(fault.period, []).append(printable(fault.description, 100))
+    return {period: few(descriptions) for period, descriptions in grouped.items()}

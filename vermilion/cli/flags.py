@@ -1,69 +1,72 @@
-"""The options that describe a run, which `launch` and `simulate` share."""
+"""Gives a command a flag for each of its declared settings. They arrive in its `**flags`."""
 
 import inspect
 from collections.abc import Callable
-from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Option, Typer
 
-from vermilion.cli import options
-from vermilion.cli.options import Count, Text
+from controlplane.model.setting import Setting
 
-NewRunDir = Annotated[
-    Path | None,
-    Option("--run-dir", metavar="DIR", help="A new or empty folder. [default: runs/DATE-TIME]"),
-]
-Tors = Annotated[Text, Argument(metavar="N", help="The number of ToRs.", show_default=False)]
+if TYPE_CHECKING:
+    from vermilion.settings.load import Declarations
 
-
-def _text(flag: str, metavar: str, help_text: str) -> Any:
-    return Annotated[Text, Option(flag, metavar=metavar, help=help_text)]
+Command = Callable[..., None]
+_METAVARS = {"count": "P", "number": "X"}
+_SOURCES: dict[Command, Callable[[], "Declarations"]] = {}
 
 
-def _count(flag: str, help_text: str) -> Any:
-    return Annotated[Count, Option(flag, metavar="P", help=help_text)]
+def run_settings() -> "Declarations":
+    from vermilion.run.settings import RUN
+
+    return RUN
 
 
-SETTINGS: dict[str, Any] = {
-    "switches": options.Switches,
-    "k": options.K,
-    "algorithm": options.Algorithm,
-    "period": _text("--period", "TIME", "Wall time of a period. [default: to suit the machine]"),
-    "pace": _text("--pace", "NAME", "One message an uplink each phase or slot. [default: phase]"),
-    "periods": _count("--periods", "Stop after so many periods."),
-    "duration": _text("--duration", "TIME", "Stop after so much wall time."),
-    "traffic": options.Traffic,
-    "load": options.Load,
-    "window": options.Window,
-    "hold": options.Hold,
-    "hosts_per_rack": options.HostsPerRack,
-    "input_format": options.InputFormat,
-    "scenario": _text("--scenario", "FILE", "Timed traffic changes and faults."),
-    "seed": options.Seed,
-    "estimator": _text("--estimator", "NAME", "arrivals, or backlog to add what is still queued."),
-    "ewma_weight": _text("--ewma-weight", "SHARE", "Of the newest period in the estimate."),
-    "quantizer": options.Quantizer,
-    "queue_size": _text("--queue-size", "SIZE", "Of each VOQ. [default: 2GiB]"),
-    "link_rate": options.LinkRate,
-    "send_time": options.SendTime,
-    "reconfigure_time": options.ReconfigureTime,
-    "compute_delay_periods": _text("--compute-delay-periods", "P", "Slow every computation."),
-    "fallback_periods": _count(
-        "--fallback-periods", "Without a commit, before the plain rotor. [default: 10]"
-    ),
-    "log_cap": _text("--log-cap", "SIZE", "Of each agent's log. [default: 128MB]"),
-}
+def takes_settings(source: Callable[[], "Declarations"]) -> Callable[[Command], Command]:
+    """`source` is called only for the command that runs, so that `--help` imports nothing."""
+
+    def note(command: Command) -> Command:
+        _SOURCES[command] = source
+        return command
+
+    return note
 
 
-def takes_settings(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command a flag for each setting. They arrive in its `**flags`."""
-    signature = inspect.signature(command)
-    own = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
-    shared = [
-        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
-        for name, kind in SETTINGS.items()
-    ]
-    vars(command)["__signature__"] = signature.replace(parameters=own + shared)
-    command.__annotations__ |= SETTINGS
-    return command
+def add_flags(app: Typer, words: list[str]) -> None:
+    """To the commands that `words` name. The others are only listed, and need none."""
+    for group in app.registered_groups:
+        add_flags(group.typer_instance or Typer(), words)
+    for info in app.registered_commands:
+        if (command := info.callback) is None or command not in _SOURCES:
+            continue
+        vars(command).pop("__signature__", None)
+        signature = inspect.signature(command)
+        own = {n: p for n, p in signature.parameters.items() if p.kind is not p.VAR_KEYWORD}
+        declarations = _SOURCES[command]() if command.__name__ in words else {}
+        kinds = {
+            key: _annotation(setting) for key, setting in declarations.items() if key not in own
+        }
+        flags = [
+            inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+            for key, kind in kinds.items()
+        ]
+        vars(command)["__signature__"] = signature.replace(parameters=[*own.values(), *flags])
+        command.__annotations__ |= kinds
+
+
+def _annotation(setting: Setting) -> Any:
+    from vermilion.settings.load import flag_of
+    from vermilion.settings.values import spell_value
+
+    text, unit, metavar = setting.help, setting.unit, setting.metavar
+    if isinstance(unit, tuple):
+        text = f"{', '.join(unit[:-1])} or {unit[-1]}. {text}"
+    if setting.shown or setting.default is not None:
+        text += f" [default: {setting.shown or spell_value(setting, setting.default)}]"
+    if not metavar:
+        metavar = _METAVARS.get(unit, unit.upper()) if isinstance(unit, str) else "NAME"
+        metavar += "S" * setting.many
+    if setting.key == "tors":
+        return Annotated[str | None, Argument(metavar=metavar, help=text, show_default=False)]
+    option = Option(flag_of(setting.key), metavar=metavar, help=text)
+    return Annotated[list[str] | None, option] if setting.many else Annotated[str | None, option]

@@ -9,8 +9,9 @@ from typing import Annotated
 
 import typer
 
-from controlplane.errors import InputError, VermilionError
+from controlplane.model.errors import InputError, VermilionError
 from vermilion.cli import commands
+from vermilion.cli.flags import add_flags
 
 
 def _print_version(wanted: bool) -> None:
@@ -41,6 +42,7 @@ def build_app() -> typer.Typer:
     app.callback()(_top_level)
     for module in pkgutil.iter_modules(commands.__path__):
         import_module(f"{commands.__name__}.{module.name}").register(app)
+    add_flags(app, sys.argv[1:])
     return app
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import typer
 
 if TYPE_CHECKING:
-    from vermilion.report.summary import Report
+    from vermilion.analysis.report import Report
 
 
 def print_json(document: object) -> None:
@@ -16,7 +16,7 @@ def print_json(document: object) -> None:
 
 
 def end_with_report(report: "Report", as_json: bool) -> None:
-    from vermilion.report.text import render_report
+    from vermilion.analysis.text import render_report
 
     if as_json:
         print_json(report)

@@ -10,12 +10,11 @@ from typing import Any
 import numpy as np
 
 import vermilion
-from controlplane.errors import InputError, VermilionError
-from vermilion.cluster.cluster import Cluster
-from vermilion.display.arrays import Readout, render_readout
-from vermilion.display.schedule import render_schedule
-from vermilion.runs import state_folder
-from vermilion.scheduling.schedule import Schedule
+from controlplane.model.errors import InputError, VermilionError
+from vermilion.client.cluster import Cluster
+from vermilion.run.folder import state_folder
+from vermilion.scheduling.schedule import Schedule, render_schedule
+from vermilion.text.readouts import Readout, render_readout
 
 HELP = """\
 {cluster}

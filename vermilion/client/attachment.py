@@ -3,27 +3,27 @@
 import time
 from collections.abc import Iterable
 
-from controlplane.commands import AnyAnswer, AnyCommand, GetStatus, Refused, Status
-from controlplane.errors import InputError, VermilionError
-from controlplane.names import agent_names
-from vermilion.cluster.capacity import allow_sockets
-from vermilion.cluster.line import Line
-from vermilion.cluster.overseer import Overseer
-from vermilion.cluster.protocol import Record, Roster
+from controlplane.model.errors import InputError, VermilionError
+from controlplane.model.names import agent_names
+from controlplane.protocol.commands import AnyAnswer, AnyCommand, GetStatus, Refused, Status
+from vermilion.client.channel import CommandChannel
+from vermilion.client.control import Control
+from vermilion.run.machine import allow_sockets
+from vermilion.supervisor.notes import Record, Roster
 
 
 class Attachment:
-    def __init__(self, overseer: Overseer) -> None:
-        self.overseer = overseer
-        self.run = overseer.run
-        self.config = overseer.run.info.config
+    def __init__(self, control: Control) -> None:
+        self.control = control
+        self.run = control.run
+        self.config = control.run.info.config
         self.names = agent_names(self.config.fabric)
         allow_sockets(len(self.names))
-        self._line = Line(overseer.network, len(self.names))
+        self._channel = CommandChannel(control.network, len(self.names))
         self._patience_s = 5 + self.config.wall_period_ns / 1e9
 
     def roster(self) -> Roster:
-        return self.overseer.record(Record())
+        return self.control.record(Record())
 
     def awake(self, roster: Roster) -> list[str]:
         return [name for name in self.names if name in roster.pids and name not in roster.paused]
@@ -36,7 +36,7 @@ class Attachment:
             raise VermilionError(f"{name} is down; cluster.restart({name!r}) starts it again.")
         if name in roster.paused:
             raise VermilionError(f"{name} is paused; cluster.resume({name!r}) wakes it.")
-        if (answer := self._line.ask({name: command}, self._patience_s).get(name)) is None:
+        if (answer := self._channel.ask({name: command}, self._patience_s).get(name)) is None:
             self.roster()  # which says so if the cluster has stopped
             raise VermilionError(f"{name} did not answer within {self._patience_s:.0f} s.")
         if isinstance(answer, Refused):
@@ -44,7 +44,7 @@ class Attachment:
         return answer
 
     def statuses(self, names: Iterable[str]) -> dict[str, Status]:
-        answers = self._line.ask(dict.fromkeys(names, GetStatus()), self._patience_s / 2)
+        answers = self._channel.ask(dict.fromkeys(names, GetStatus()), self._patience_s / 2)
         return {name: answer for name, answer in answers.items() if isinstance(answer, Status)}
 
     def next_period(self, lead_ns: int = 0) -> int:
@@ -59,4 +59,4 @@ class Attachment:
             time.sleep(min(left_ns / 1e9, 0.5))
 
     def close(self) -> None:
-        self._line.close()
+        self._channel.close()

@@ -1,4 +1,4 @@
-"""A client's line to the agents: typed commands out, answers back, and never an endless wait."""
+"""A client's channel to the agents: typed commands out, answers back, and never an endless wait."""
 
 import math
 import threading
@@ -9,13 +9,13 @@ from contextlib import suppress
 import msgspec
 import zmq
 
-from controlplane.commands import AnyAnswer, AnyCommand, Reply, Request
-from controlplane.live.network import Network, Socket
+from controlplane.protocol.commands import AnyAnswer, AnyCommand, Reply, Request
+from controlplane.transport.network import Network, Socket
 
 _decode = msgspec.msgpack.Decoder(Reply).decode
 
 
-class Line:
+class CommandChannel:
     def __init__(self, network: Network, agents: int) -> None:
         self._network = network
         self._context: zmq.Context[Socket] = zmq.Context()

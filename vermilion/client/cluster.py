@@ -2,26 +2,29 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
 
 import msgspec
 
-from controlplane.errors import InputError
-from controlplane.faults import PROCESS_ACTIONS, Fault
-from controlplane.names import switch_names
-from vermilion.cluster.attachment import Attachment
-from vermilion.cluster.launcher import Launcher
-from vermilion.cluster.overseer import Overseer, StoppedError
-from vermilion.cluster.protocol import Record
-from vermilion.cluster.status import ClusterStatus, summarise
-from vermilion.cluster.tor import TorHandle, tor_index
-from vermilion.report.summary import analyse, few
-from vermilion.scenario import offering_of, parse_fault
-from vermilion.settings import load_settings
-from vermilion.units import parse_share
+from controlplane.model.errors import InputError
+from controlplane.model.faults import PROCESS_ACTIONS, Fault
+from controlplane.model.names import switch_names
+from vermilion.analysis.report import analyse
+from vermilion.client.attachment import Attachment
+from vermilion.client.control import Control, StoppedError
+from vermilion.client.discovery import is_running
+from vermilion.client.status import ClusterStatus, summarise
+from vermilion.client.tor import TorHandle, tor_index
+from vermilion.run.scenario import offering_of, parse_fault
+from vermilion.run.settings import TRAFFIC, load_settings
+from vermilion.supervisor.launcher import Launcher
+from vermilion.supervisor.notes import Record
+from vermilion.text.phrases import few
+from vermilion.text.terminal import Notify
+from vermilion.text.units import parse_share
 
 Agents = str | Iterable[str]
 Time = str | int
@@ -34,14 +37,12 @@ class Cluster:
     Agents are named like "tor-3", "switch-1" or "tor-0..14", alone or in a list.
     """
 
-    def __init__(
-        self, overseer: Overseer, notify: Callable[[str], None], launcher: Launcher | None = None
-    ) -> None:
-        self._attached = Attachment(overseer)
-        self._config = overseer.run.info.config
+    def __init__(self, control: Control, notify: Notify, launcher: Launcher | None = None) -> None:
+        self._attached = Attachment(control)
+        self._config = control.run.info.config
         self._notify = notify
         self._launcher = launcher
-        self.run_dir: Path = overseer.run.folder
+        self.run_dir: Path = control.run.folder
 
     def __repr__(self) -> str:
         fabric = self._config.fabric
@@ -83,7 +84,7 @@ class Cluster:
         """
         if traffic is None:
             traffic = "none"
-        if extra := options.keys() - {"window", "hold", "hosts_per_rack", "input_format", "seed"}:
+        if extra := options.keys() - TRAFFIC.keys():
             raise InputError(f"cluster.inject takes no {', '.join(sorted(extra))}; see its help.")
         options.setdefault("seed", self._config.seed)
         settings = load_settings(None, traffic=traffic, load=load, **options)
@@ -92,7 +93,7 @@ class Cluster:
             self._notify(notice)
         period = self._attached.next_period(50 * (len(offering.flows) + len(offering.rates_bps)))
         offering = msgspec.structs.replace(offering, period=period)
-        self._attached.overseer.record(Record(offerings=[offering]))
+        self._attached.control.record(Record(offerings=[offering]))
         self._await_start_of(period)
 
     def kill(self, target: Agents) -> None:
@@ -161,12 +162,13 @@ class Cluster:
 
     def report(self) -> dict[str, Any]:
         """What `vermilion report --json` prints. It works after the cluster has stopped too."""
-        report: dict[str, Any] = msgspec.to_builtins(analyse(self._attached.run).report)
+        run = self._attached.run
+        report: dict[str, Any] = msgspec.to_builtins(analyse(run, running=is_running(run)).report)
         return report
 
     def stop(self) -> None:
         """Stop every agent cleanly."""
-        self._attached.overseer.halt()
+        self._attached.control.halt()
         if self._launcher:
             self._launcher.stop()
 
@@ -179,11 +181,11 @@ class Cluster:
             self._signal(fault)
             return
         period = self._attached.next_period()
-        self._attached.overseer.record(Record([msgspec.structs.replace(fault, period=period)]))
+        self._attached.control.record(Record([msgspec.structs.replace(fault, period=period)]))
         self._await_start_of(period)
 
     def _signal(self, fault: Fault) -> None:
-        roster = self._attached.overseer.record(Record([fault]))
+        roster = self._attached.control.record(Record([fault]))
         if fault.action in ("pause", "resume"):
             if down := [name for name in fault.targets if name not in roster.pids]:
                 self._notify(f"Down, and so left as it is: {few(down)}.")

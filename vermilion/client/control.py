@@ -5,10 +5,10 @@ from multiprocessing.connection import Client, Connection
 from pathlib import Path
 from typing import Protocol
 
-from controlplane.errors import InputError, VermilionError
-from controlplane.live.network import LocalNetwork, Network
-from vermilion.cluster.protocol import Failed, Halt, Record, Roster, hear, tell
-from vermilion.runs import SUPERVISOR, Run, open_run, recent_folders
+from controlplane.model.errors import InputError, VermilionError
+from controlplane.transport.network import LocalNetwork, Network
+from vermilion.run.folder import SUPERVISOR, Run
+from vermilion.supervisor.notes import Failed, Halt, Record, Roster, hear, tell
 
 ANSWER_S = 60
 
@@ -17,7 +17,7 @@ class StoppedError(VermilionError):
     """The cluster is no longer running."""
 
 
-class Overseer(Protocol):
+class Control(Protocol):
     run: Run
     network: Network
 
@@ -30,7 +30,7 @@ class Overseer(Protocol):
         ...
 
 
-class LocalOverseer:
+class SupervisorControl:
     def __init__(self, run: Run) -> None:
         assert run.info.sockets is not None
         self.run = run
@@ -64,42 +64,3 @@ class LocalOverseer:
 
     def _stopped(self) -> StoppedError:
         return StoppedError(f"The cluster in {self.run.folder} has stopped.")
-
-
-def overseer_of(run: Run) -> Overseer | None:
-    """None unless the run is going on."""
-    if run.info.network and not run.seems_live():
-        return None
-    return _reach(run)
-
-
-def _reach(run: Run) -> Overseer | None:
-    with suppress(StoppedError):
-        if run.info.network:
-            from vermilion.hosts.overseer import HostsOverseer
-
-            return HostsOverseer(run)
-        if run.info.sockets:
-            overseer = LocalOverseer(run)
-            overseer.record(Record())
-            return overseer
-    return None
-
-
-def find_overseer(run_dir: Path | str | None, config: Path | str | None = None) -> Overseer:
-    """Of the run in a folder, or on a configuration's hosts, or of the latest that is going on."""
-    if config is not None:
-        from vermilion.hosts.overseer import overseer_by_config
-
-        if run_dir is not None:
-            raise InputError("Give either --run-dir or --config to say which cluster, not both.")
-        return overseer_by_config(config)
-    if run_dir is not None:
-        if overseer := _reach(open_run(run_dir)):
-            return overseer
-        raise InputError(f"No cluster is running in {run_dir}; `vermilion report` reads its logs.")
-    for folder in recent_folders():
-        with suppress(InputError):
-            if overseer := overseer_of(open_run(folder)):
-                return overseer
-    raise InputError("No cluster is running; start one with `vermilion launch 32 --detach`.")

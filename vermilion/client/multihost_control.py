@@ -10,22 +10,23 @@ from statistics import median_low
 
 import msgspec
 
-from controlplane.commands import AnyCommand, Disturb, GetPresence, Presence, Stop
-from controlplane.errors import InputError, VermilionError
-from controlplane.fabric import Fabric
-from controlplane.faults import PROCESS_ACTIONS, Fault
-from controlplane.host import PATIENCE_NS
-from controlplane.live.keys import OPERATOR
-from controlplane.live.network import Network
-from controlplane.names import agent_names
-from vermilion.cluster.line import Line
-from vermilion.cluster.overseer import StoppedError
-from vermilion.cluster.protocol import Record, Roster
-from vermilion.hosts.site import load_site, open_network
-from vermilion.plan import RunPlan
-from vermilion.report.clocks import clock_warning
-from vermilion.runs import Run, RunInfo, open_run
-from vermilion.settings import load_settings
+from controlplane.model.errors import InputError, VermilionError
+from controlplane.model.fabric import Fabric
+from controlplane.model.faults import PROCESS_ACTIONS, Fault
+from controlplane.model.names import agent_names
+from controlplane.protocol.commands import AnyCommand, Disturb, GetPresence, Presence, Stop
+from controlplane.runtime.runner import PATIENCE_NS
+from controlplane.transport.keys import OPERATOR
+from controlplane.transport.network import Network
+from vermilion.analysis.clocks import clock_warning
+from vermilion.client.channel import CommandChannel
+from vermilion.client.control import StoppedError
+from vermilion.multihost.addresses import open_network
+from vermilion.run.deployment import load_deployment
+from vermilion.run.folder import Run, RunInfo, open_run
+from vermilion.run.plan import RunPlan
+from vermilion.run.settings import load_settings
+from vermilion.supervisor.notes import Record, Roster
 
 CONNECT_S = 1.5
 ANSWER_S = 3
@@ -33,16 +34,16 @@ FRESH_S = 0.5  # how long a roll call is good for
 _STOP_LEAD_NS = 200_000_000
 
 
-class HostsOverseer:
+class MultihostControl:
     def __init__(self, run: Run) -> None:
-        fabric, site = run.info.config.fabric, run.info.network
-        assert site is not None
+        fabric, deployment = run.info.config.fabric, run.info.network
+        assert deployment is not None
         self.run = run
-        self.network: Network = open_network(site, OPERATOR, fabric)
+        self.network: Network = open_network(deployment, OPERATOR, fabric)
         self.present: dict[str, Presence] = {}
         self._names = agent_names(fabric)
-        self._line = Line(self.network, len(self._names))
-        weakref.finalize(self, self._line.close)
+        self._channel = CommandChannel(self.network, len(self._names))
+        weakref.finalize(self, self._channel.close)
         self._faults: set[Fault] = set(run.info.faults)
         self._called_s = 0.0
         self._origin_ns = 0  # on this process's monotonic clock, which need not be a host's
@@ -87,7 +88,7 @@ class HostsOverseer:
             give_up_ns = max(self._now(), stop.period * period_ns) + 3 * (PATIENCE_NS + period_ns)
             while self._now() < give_up_ns:
                 # Said again each time, for an agent that has only now come within reach.
-                self._line.ask(dict.fromkeys(self.present, stop), ANSWER_S, 0)
+                self._channel.ask(dict.fromkeys(self.present, stop), ANSWER_S, 0)
                 time.sleep(0.2)
                 self._call_roll()
             raise VermilionError(f"{', '.join(self.present)} did not stop when told to.")
@@ -103,7 +104,7 @@ class HostsOverseer:
         return time.monotonic_ns() - self._origin_ns
 
     def _tell(self, commands: Mapping[str, AnyCommand]) -> None:
-        answers = self._line.ask(commands, ANSWER_S)
+        answers = self._channel.ask(commands, ANSWER_S)
         if silent := [name for name in commands if name not in answers]:
             self._call_roll()
             if silent := [name for name in silent if name in self.present]:
@@ -114,7 +115,7 @@ class HostsOverseer:
         for patience_s in (connect_s, 0 if connect_s else CONNECT_S / 3):
             asked_ns = time.monotonic_ns()
             commands = dict.fromkeys(self._names, GetPresence())
-            answers = self._line.ask(commands, ANSWER_S + patience_s, patience_s)
+            answers = self._channel.ask(commands, ANSWER_S + patience_s, patience_s)
             present = {
                 name: answer
                 for name in self._names
@@ -142,24 +143,25 @@ def _holding(run: Run, folders: Iterable[Path]) -> list[Path]:
     return list(dict.fromkeys(found))
 
 
-def overseer_by_config(config: Path | str) -> HostsOverseer:
+def control_by_config(config: Path | str) -> MultihostControl:
     """Any one agent can describe the run, so its folder need not be on this machine."""
-    site = load_site(config)
+    deployment = load_deployment(config)
     settings = load_settings(config)
     # With the number of ToRs left to a flag, the agents that every fabric has will do.
     fabric = settings.fabric() if settings.tors else Fabric(2, 1)
     names = agent_names(fabric)
-    line = Line(open_network(site, OPERATOR, fabric), len(names))
+    channel = CommandChannel(open_network(deployment, OPERATOR, fabric), len(names))
     try:
         for asked in (names[-1:], names):
-            answers = line.ask(dict.fromkeys(asked, GetPresence(True)), ANSWER_S, CONNECT_S)
+            answers = channel.ask(dict.fromkeys(asked, GetPresence(True)), ANSWER_S, CONNECT_S)
             for answer in answers.values():
                 if isinstance(answer, Presence) and answer.run:
                     info = msgspec.json.decode(answer.run, type=RunInfo)
-                    info.network = site  # the keys may be somewhere else on the agent's host
-                    return HostsOverseer(Run(Path(answer.folder), info))
+                    info.network = deployment  # the keys may be somewhere else on the agent's host
+                    return MultihostControl(Run(Path(answer.folder), info))
     finally:
-        line.close()
+        channel.close()
     raise InputError(
-        f"No running agent answers on the hosts and port of {config} to the keys in {site.keys}."
+        f"No running agent answers on the hosts and port of {config} to the keys in "
+        f"{deployment.keys}."
     )

@@ -5,17 +5,17 @@ from statistics import median
 
 import msgspec
 
-from controlplane.clock import SlotClock
-from controlplane.commands import Status
-from controlplane.config import Config
-from controlplane.faults import LINK_ACTIONS
-from controlplane.names import agent_names, is_tor
-from vermilion.cluster.capacity import overload_advice
-from vermilion.cluster.protocol import Roster
-from vermilion.report.summary import few
-from vermilion.report.text import table
-from vermilion.runs import Run
-from vermilion.units import format_size, format_time
+from controlplane.model.clock import SlotClock
+from controlplane.model.config import Config
+from controlplane.model.faults import LINK_ACTIONS
+from controlplane.model.names import agent_names, is_tor
+from controlplane.protocol.commands import Status
+from vermilion.run.folder import Run
+from vermilion.run.machine import overload_advice
+from vermilion.supervisor.notes import Roster
+from vermilion.text.phrases import few
+from vermilion.text.tables import labelled_rows
+from vermilion.text.units import format_size, format_time
 
 _LAG_PERIODS = 2
 
@@ -63,7 +63,7 @@ class ClusterStatus(msgspec.Struct, kw_only=True):
             if names := getattr(self, label):
                 rows.append((label.title(), ", ".join(names) if len(names) <= 20 else few(names)))
         rows += [("Fault", fault) for fault in self.faults[-5:]]
-        return table(rows + [("Warning", warning) for warning in self.warnings])
+        return labelled_rows(rows + [("Warning", warning) for warning in self.warnings])
 
 
 def summarise(run: Run, roster: Roster, answers: dict[str, Status]) -> ClusterStatus:

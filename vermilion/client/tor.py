@@ -1,28 +1,26 @@
 """`tor` in the REPL: one ToR's traffic, queues and view of the fabric."""
 
-from collections.abc import Callable
-
 import numpy as np
 from numpy.typing import NDArray
 
-from controlplane import commands
-from controlplane.commands import FlowStarted, GetView, View
-from controlplane.computation import plain_rotor
-from controlplane.errors import InputError, VermilionError
-from controlplane.fabric import Fabric
-from controlplane.names import is_tor, tor_name
-from vermilion.cluster.attachment import Attachment
-from vermilion.display.arrays import Readout, readout
+from controlplane.model.errors import InputError, VermilionError
+from controlplane.model.fabric import Fabric
+from controlplane.model.names import is_tor, tor_name
+from controlplane.protocol import commands
+from controlplane.protocol.commands import FlowStarted, GetView, View
+from controlplane.protocol.computation import plain_rotor
+from vermilion.client.attachment import Attachment
 from vermilion.scheduling.schedule import Schedule
-from vermilion.settings import whole
-from vermilion.units import format_rate, format_size, parse_rate, parse_size
+from vermilion.text.readouts import Readout, readout
+from vermilion.text.terminal import Notify
+from vermilion.text.units import format_rate, format_size, parse_count, parse_rate, parse_size
 
 
 def tor_index(value: object, fabric: Fabric) -> int:
     """From 3 or "tor-3"."""
     try:
         number = value.strip().removeprefix("tor-") if isinstance(value, str) else value
-        return whole(number, most=fabric.tors - 1)
+        return parse_count(number, most=fabric.tors - 1)
     except InputError:
         raise InputError(
             f"There is no ToR {value!r}; they run from 0 to {fabric.tors - 1}."
@@ -32,7 +30,7 @@ def tor_index(value: object, fabric: Fabric) -> int:
 class TorHandle:
     """One ToR. Rates are on the fabric's clock."""
 
-    def __init__(self, attached: Attachment, index: int, notify: Callable[[str], None]) -> None:
+    def __init__(self, attached: Attachment, index: int, notify: Notify) -> None:
         self._attached = attached
         self._fabric = attached.config.fabric
         self._notify = notify

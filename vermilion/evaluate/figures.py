@@ -5,8 +5,8 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from controlplane.errors import InputError
-from vermilion.display import printable
+from controlplane.model.errors import InputError
+from vermilion.text.terminal import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -1,52 +1,35 @@
 """Runs the independent parts of a sweep on the machine's cores, behind a progress bar."""
 
+import math
 import multiprocessing
 import os
 import signal
-import sys
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 from typing import TypeVar
 
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+from controlplane.model.errors import InputError, VermilionError
+from vermilion.run.machine import cores
+from vermilion.text.terminal import progress_bar
 
-from controlplane.errors import InputError, VermilionError
-
-Result = TypeVar("Result")
-
-
-def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+Value = TypeVar("Value")
 
 
-def sweep(title: str, tasks: Sequence[Callable[[], Result]], jobs: int | None) -> list[Result]:
+def run_tasks(title: str, tasks: Sequence[Callable[[], Value]], jobs: int | None) -> list[Value]:
     """Each task's result, in the tasks' order however many jobs run them."""
     if jobs is not None and jobs < 1:
         raise InputError(f"--jobs must be at least 1, not {jobs}.")
-    jobs = min(jobs or usable_cores(), len(tasks))
-    with Progress(
-        title,
-        BarColumn(),
-        MofNCompleteColumn(),
-        TimeElapsedColumn(),
-        console=Console(stderr=True),
-        transient=True,
-        redirect_stdout=False,
-        disable=not sys.stderr.isatty(),
-    ) as progress:
-        if jobs <= 1:
-            return [task() for task in progress.track(tasks)]
-        bar = progress.add_task(title, total=len(tasks))
-        return _in_processes(tasks, jobs, lambda: progress.advance(bar))
+    jobs = min(jobs or math.ceil(cores()), len(tasks))
+    with progress_bar(title, len(tasks)) as advance:
+        if jobs > 1:
+            return _in_processes(tasks, jobs, lambda: advance(1))
+        return [(task(), advance(1))[0] for task in tasks]
 
 
 def _in_processes(
-    tasks: Sequence[Callable[[], Result]], jobs: int, on_done: Callable[[], None]
-) -> list[Result]:
+    tasks: Sequence[Callable[[], Value]], jobs: int, on_done: Callable[[], object]
+) -> list[Value]:
     others = set(multiprocessing.active_children())
     # Not fork: the progress bar and HiGHS both have threads.
     with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _start_worker) as pool:

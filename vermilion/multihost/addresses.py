@@ -1,109 +1,31 @@
-"""The `[network]` table: which hosts agents may land on, and how to reach them."""
+"""From the hosts' names to their addresses, and which of them is this machine's."""
 
 import errno
 import ipaddress
-import re
 import socket
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
-from controlplane.errors import InputError, VermilionError
-from controlplane.fabric import Fabric
-from controlplane.live.keys import OPERATOR, Keyring
-from controlplane.live.tcp import PORTS_PER_INDEX, TcpNetwork
-from vermilion.cluster.capacity import allow_sockets
-from vermilion.runs import Site
-from vermilion.settings import whole
-from vermilion.tomlfile import check_keys, read_toml
-
-DEFAULT_HOSTS = ("127.0.0.1",)
-DEFAULT_PORT = 27500  # below the range that Linux gives to outgoing connections
-DEFAULT_KEYS = "keys"
-MAX_HOSTS = 256
-
-_HOST = re.compile(r"[\w.:%-]{1,253}", re.ASCII)
-_RANGES = re.compile(r"([^\[\]]*)\[(\d{1,9}(?:-\d{1,9})?(?:,\d{1,9}(?:-\d{1,9})?)*)\]([^\[\]]*)")
+from controlplane.model.errors import InputError, VermilionError
+from controlplane.model.fabric import Fabric
+from controlplane.transport.keys import OPERATOR, Keyring
+from controlplane.transport.tcp import PORTS_PER_INDEX, TcpNetwork
+from vermilion.run.deployment import Deployment
+from vermilion.run.machine import allow_sockets
 
 
-def parse_hosts(value: object) -> tuple[str, ...]:
-    """Names or addresses, in a list or with commas between. Slurm's `node[01-04,7]` is expanded."""
-    items = value if isinstance(value, list) else [value]
-    if not all(isinstance(item, str) for item in items):
-        raise InputError(f"Expected host names or addresses in quotes, not {value!r}.")
-    hosts: dict[str, None] = {}
-    for word in re.findall(r"(?:[^\s,\[]|\[[^\]]*\]?)+", " ".join(map(str, items))):
-        hosts |= dict.fromkeys(_expand(word))
-        if len(hosts) > MAX_HOSTS:
-            raise InputError(f"That is more than the limit of {MAX_HOSTS} hosts.")
-    if not hosts:
-        raise InputError("Name at least one host.")
-    return tuple(hosts)
-
-
-def _expand(word: str) -> list[str]:
-    names = [word]
-    if match := _RANGES.fullmatch(word):
-        names = []
-        for span in match[2].split(","):
-            first, _, last = span.partition("-")
-            numbers = range(int(first), int(last or first) + 1)[: MAX_HOSTS + 1]
-            names += [f"{match[1]}{number:0{len(first)}}{match[3]}" for number in numbers]
-            if not numbers:
-                raise InputError(f"The range {span} in {word!r} runs backwards.")
-            if len(names) > MAX_HOSTS:
-                break
-    if not _HOST.fullmatch(names[0]) or names[0].count(":") == 1:
-        raise InputError(f"{word!r} is not a host's name or address; the port has its own key.")
-    return names
-
-
-def _folder(value: object) -> Path:
-    if not isinstance(value, str | Path) or not str(value) or "\0" in str(value):
-        raise InputError(f"Expected a folder's name, not {value!r}.")
-    return Path(value).expanduser()
-
-
-_PARSERS: dict[str, Callable[[Any], Any]] = {
-    "hosts": parse_hosts,
-    "port": lambda value: whole(value, least=1024, most=65535),
-    "keys": _folder,
-}
-
-
-def load_site(config_path: Path | str | None, **flags: object) -> Site:
-    """Flags over the file's table over the defaults. A flag that is None was not given."""
-    values: dict[str, Any] = {"hosts": DEFAULT_HOSTS, "port": DEFAULT_PORT, "keys": DEFAULT_KEYS}
-    if config_path is not None:
-        path = Path(config_path)
-        table = read_toml(path).get("network", {})
-        if not isinstance(table, dict):
-            raise InputError(f"{path}: `network` is a table; start it with a line [network].")
-        check_keys(table, _PARSERS, f"{path}, [network]")
-        values |= {key: _parse(key, table[key], f"{path}, network.{key}") for key in table}
-        values["keys"] = path.parent / values["keys"]
-    values |= {k: _parse(k, value, f"--{k}") for k, value in flags.items() if value is not None}
-    return Site(values["hosts"], values["port"], str(Path(values["keys"]).absolute()))
-
-
-def _parse(key: str, value: object, where: str) -> Any:
-    try:
-        return _PARSERS[key](value)
-    except InputError as error:
-        raise InputError(f"{where}: {error}") from None
-
-
-def open_network(site: Site, name: str, fabric: Fabric) -> TcpNetwork:
+def open_network(deployment: Deployment, name: str, fabric: Fabric) -> TcpNetwork:
     """For an agent, or for the operator."""
     ports = PORTS_PER_INDEX * max(fabric.tors, fabric.switches)
-    if site.port + ports > 65536:
-        raise InputError(f"This fabric needs {ports} ports, which do not fit from {site.port} up.")
-    keys = Keyring(Path(site.keys), name)
-    addresses = resolve(site.hosts)
+    if deployment.port + ports > 65536:
+        raise InputError(
+            f"This fabric needs {ports} ports, which do not fit from {deployment.port} up."
+        )
+    keys = Keyring(Path(deployment.keys), name)
+    addresses = resolve(deployment.hosts)
     dialed = fabric.tors + fabric.switches if name == OPERATOR else 2 * fabric.switches
     allow_sockets(fabric.tors + dialed * (len(addresses) + 1))
-    own = None if name == OPERATOR else _own_address(addresses, site)
-    return TcpNetwork(addresses, own, site.port, keys)
+    own = None if name == OPERATOR else _own_address(addresses, deployment)
+    return TcpNetwork(addresses, own, deployment.port, keys)
 
 
 def resolve(hosts: tuple[str, ...]) -> list[str]:
@@ -144,13 +66,13 @@ def _datagram_socket(address: str) -> socket.socket:
 def _address_towards(address: str) -> str:
     try:
         with _datagram_socket(address) as probe:
-            probe.connect((address, DEFAULT_PORT))  # which picks a route, and sends nothing
+            probe.connect((address, 9))  # which picks a route, and sends nothing
             return str(probe.getsockname()[0])
     except OSError as error:
         raise VermilionError(f"This host cannot reach {address}: {error.strerror}.") from None
 
 
-def _own_address(addresses: list[str], site: Site) -> str:
+def _own_address(addresses: list[str], deployment: Deployment) -> str:
     for address in addresses:
         try:
             with _datagram_socket(address) as probe:
@@ -162,5 +84,5 @@ def _own_address(addresses: list[str], site: Site) -> str:
             return address
     raise InputError(
         f"This host, {socket.gethostname()}, has none of the addresses of `hosts` "
-        f"({', '.join(site.hosts[:8])}); add it to them."
+        f"({', '.join(deployment.hosts[:8])}); add it to them."
     )

@@ -11,76 +11,72 @@ from pathlib import Path
 import msgspec
 import zmq
 
-from controlplane import schedulers
-from controlplane.computation import compute
-from controlplane.errors import InputError, VermilionError
-from controlplane.faults import PROCESS_ACTIONS
-from controlplane.live.driver import Driver
-from controlplane.live.loop import run_loop
-from controlplane.live.meeting import Meeting
-from controlplane.live.network import Socket
-from controlplane.live.sockets import Sockets, readable
-from controlplane.live.tcp import LONGEST_RETRY_MS, TcpNetwork
-from controlplane.messages import row_length
-from controlplane.names import agent_names, index_of, peer_names
-from controlplane.rendezvous import GREETING_NS, Rendezvous, Start
-from vermilion import kernels
-from vermilion.display import printable
-from vermilion.hosts.folder import holds_run, join_folder
-from vermilion.hosts.member import Member
-from vermilion.hosts.site import open_network
-from vermilion.hosts.terms import default_period_ns, terms_of
-from vermilion.plan import RunPlan
-from vermilion.runs import Run, RunInfo, Site
-from vermilion.scenario import plan_run
-from vermilion.settings import Settings
-from vermilion.units import format_time
+from controlplane.model.errors import InputError, VermilionError
+from controlplane.model.faults import PROCESS_ACTIONS
+from controlplane.model.names import agent_names, index_of, peer_names
+from controlplane.protocol.computation import warm_up
+from controlplane.transport.driver import Driver
+from controlplane.transport.loop import run_loop
+from controlplane.transport.network import Socket
+from controlplane.transport.rendezvous import GREETING_NS, Rendezvous, Start
+from controlplane.transport.rendezvous_sockets import RendezvousSockets
+from controlplane.transport.sockets import Sockets, readable
+from controlplane.transport.tcp import LONGEST_RETRY_MS, TcpNetwork
+from vermilion.multihost.addresses import open_network
+from vermilion.multihost.folder import holds_run, join_folder
+from vermilion.multihost.shared_settings import common_period_ns, shared_settings
+from vermilion.multihost.standalone import StandaloneRunner
+from vermilion.run.compiled import SLOW_PATH_NOTICES
+from vermilion.run.deployment import Deployment
+from vermilion.run.folder import Run, RunInfo
+from vermilion.run.plan import RunPlan
+from vermilion.run.scenario import plan_run
+from vermilion.run.settings import config_of
+from vermilion.settings.load import Settings
+from vermilion.text.terminal import notify, say
+from vermilion.text.units import format_time
 
 _FIRST_REMINDER_S, _REMINDER_S = 5, 30
 _LINGER_S = 1.5 * LONGEST_RETRY_MS / 1000  # so that peers hear of a refusal, or of the start
 
 
-def say(line: str) -> None:
-    """In one write, since many agents share the launcher's standard error."""
-    sys.stderr.write(printable(line) + "\n")
-    sys.stderr.flush()
-
-
 def run_agent(
-    name: str, settings: Settings, site: Site, run_dir: Path | None, wait_ns: int
+    name: str, settings: Settings, deployment: Deployment, run_dir: Path | None, wait_ns: int
 ) -> None:
     fabric = settings.fabric()
-    network = open_network(site, name, fabric)
-    config = settings.config(default_period_ns(fabric, settings.pace, settings.algorithm))
+    network = open_network(deployment, name, fabric)
+    config = config_of(settings, common_period_ns(fabric, settings.pace, settings.algorithm))
     plan, notices = plan_run(settings, config)
     if fault := next((f for f in plan.faults if f.action in PROCESS_ACTIONS), None):
         raise InputError(
             f"{settings.scenario}, event {fault.serial}: only `vermilion launch` and `simulate` "
             f"can {fault.action} an agent; here the processes belong to whatever started them."
         )
-    if not kernels.COMPILED:
-        say(f"notice: {name}: {kernels.SLOW_PATH_NOTICE}")
+    for notice in SLOW_PATH_NOTICES:
+        notify(f"{name}: {notice}")
     for notice in notices if name == "tor-0" else []:
-        say(f"notice: {notice}")
-    compute({0: bytes(row_length(fabric.tors, fabric.switches))}, config)  # lazy set-up, done now
+        notify(notice)
+    warm_up(config)
     gc.freeze()
-    sys.setswitchinterval(0.001)  # an interpreted kernel holds the GIL
-    run_loop(_Life(name, plan, site, network).live(run_dir, wait_ns))
+    sys.setswitchinterval(0.001)  # an interpreted scheduler holds the GIL
+    run_loop(_Life(name, plan, deployment, network).live(run_dir, wait_ns))
 
 
 class _Life:
-    def __init__(self, name: str, plan: RunPlan, site: Site, network: TcpNetwork) -> None:
+    def __init__(
+        self, name: str, plan: RunPlan, deployment: Deployment, network: TcpNetwork
+    ) -> None:
         fabric = plan.config.fabric
         self._name = name
         self._plan = plan
-        self._site = site
+        self._deployment = deployment
         self._network = network
         self._offers = plan.offers_to(name)
         # Time for all to hear of the start, and to connect their fibres.
         margin_ns = 2_000_000_000 + 10_000_000 * (fabric.tors + fabric.switches)
         life = 1 + secrets.randbits(62)
         self._rendezvous = Rendezvous(
-            name, peer_names(name, fabric), terms_of(plan), life, margin_ns
+            name, peer_names(name, fabric), shared_settings(plan), life, margin_ns
         )
         self._interrupted = False
         self._monitors: dict[int, Socket] = {}  # by switch
@@ -94,21 +90,21 @@ class _Life:
         for ending in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(ending, self._interrupt)
         switches = self._plan.config.fabric.switches
-        meeting = Meeting(self._network, self._rendezvous, self._name, switches)
+        greeter = RendezvousSockets(self._network, self._rendezvous, self._name, switches)
         try:
-            start = await self._meet(meeting, wait_ns)
+            start = await self._meet(greeter, wait_ns)
             run = join_folder(run_dir, self._describe(start), self._name)
-            await self._serve(run, meeting)
+            await self._serve(run, greeter)
         except InputError:
             await asyncio.sleep(_LINGER_S)
             raise
         finally:
-            meeting.close()
+            greeter.close()
 
     def _interrupt(self) -> None:
         self._interrupted = True
 
-    async def _meet(self, meeting: Meeting, wait_ns: int) -> Start:
+    async def _meet(self, greeter: RendezvousSockets, wait_ns: int) -> Start:
         rendezvous, began = self._rendezvous, time.monotonic()
         reminder_s = _FIRST_REMINDER_S
         while not rendezvous.start:
@@ -120,20 +116,20 @@ class _Life:
             if waited_s > wait_ns / 1e9:
                 raise VermilionError(
                     f"{self._name} gave up after {format_time(wait_ns)} without "
-                    f"{self._missing(meeting)}. Check that every agent runs, with the same "
+                    f"{self._missing(greeter)}. Check that every agent runs, with the same "
                     "`hosts`, `port` and keys, and that no firewall is between them."
                 )
             if waited_s > reminder_s:
                 reminder_s += _REMINDER_S
-                say(
-                    f"notice: {self._name} is waiting for {self._missing(meeting)}, "
+                notify(
+                    f"{self._name} is waiting for {self._missing(greeter)}, "
                     f"for {format_time(wait_ns)} at most."
                 )
             await asyncio.sleep(0.02)
         return rendezvous.start
 
-    def _missing(self, meeting: Meeting) -> str:
-        missing = set(self._rendezvous.missing(meeting.now()))
+    def _missing(self, greeter: RendezvousSockets) -> str:
+        missing = set(self._rendezvous.missing(greeter.now()))
         names = [name for name in agent_names(self._plan.config.fabric) if name in missing]
         more = f" and {len(names) - 8} more" if len(names) > 8 else ""
         return ", ".join(names[:8]) + more or "the others' agreement on a start"
@@ -141,47 +137,45 @@ class _Life:
     def _describe(self, start: Start) -> RunInfo:
         plan, config = self._plan, self._plan.config
         plan.config = msgspec.structs.replace(config, run_id=start.run_id)
-        return RunInfo(
-            mode="live",
-            config=plan.config,
+        default_ns = common_period_ns(config.fabric, config.pace, config.algorithm)
+        return plan.describe(
+            "live",
             origin_unix_ns=start.origin_unix_ns,
-            scheduler_version=schedulers.VERSION,
-            compiled=kernels.COMPILED,
-            default_period_ns=default_period_ns(config.fabric, config.pace, config.algorithm),
-            traffic=[offering.name for offering in plan.offerings],
-            faults=plan.faults,
-            network=self._site,
+            default_period_ns=default_ns,
+            network=self._deployment,
         )
 
-    async def _serve(self, run: Run, meeting: Meeting) -> None:
+    async def _serve(self, run: Run, greeter: RendezvousSockets) -> None:
         loop, config = asyncio.get_running_loop(), run.info.config
-        origin_ns = run.info.origin_unix_ns - meeting.unix_lead_ns
+        origin_ns = run.info.origin_unix_ns - greeter.unix_lead_ns
         # Opened only now: a second switch-0 must not draw traffic before it is turned away.
         self._network.before_dialing = self._monitor
         sockets = Sockets(self._network, config, self._name)
         now = time.monotonic_ns() - origin_ns
-        member = Member(self._name, self._plan, run, now, lambda text: say(f"warning: {text}"))
+        runner = StandaloneRunner(
+            self._name, self._plan, run, now, lambda text: say(f"warning: {text}")
+        )
         for offer in self._offers:
-            member.command(offer, now)
-        driver = Driver(member, sockets, origin_ns)
+            runner.command(offer, now)
+        driver = Driver(runner, sockets, origin_ns)
         if self._interrupted:
-            member.quit(now, 0)
+            runner.quit(now, 0)
         if now >= 0:
-            say(f"notice: {self._name} joins a running cluster; logs in {run.folder}")
+            notify(f"{self._name} joins a running cluster; logs in {run.folder}")
         elif self._name == "tor-0":
             until = f"for {config.periods:,}" if config.periods else "until stopped, in"
             period = format_time(config.wall_period_ns)
             say(f"Running {until} periods of {period}; logs in {run.folder}")
         for switch, monitor in self._monitors.items():
-            loop.add_reader(monitor.fileno(), self._on_hang_up, member, switch)
-            self._on_hang_up(member, switch)
+            loop.add_reader(monitor.fileno(), self._on_hang_up, runner, switch)
+            self._on_hang_up(runner, switch)
         for ending in (signal.SIGTERM, signal.SIGINT):
             loop.add_signal_handler(ending, driver.quit)
-        watch = loop.create_task(self._watch(member, driver, meeting))
+        watch = loop.create_task(self._watch(runner, driver, greeter))
         try:
             await driver.run()
         except Exception as error:
-            member.note_crash(error, driver.now())
+            runner.note_crash(error, driver.now())
             raise
         finally:
             watch.cancel()
@@ -196,16 +190,18 @@ class _Life:
     def _monitor(self, socket: Socket, port: str) -> None:
         self._monitors[index_of(port)] = socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
 
-    def _on_hang_up(self, member: Member, switch: int) -> None:
+    def _on_hang_up(self, runner: StandaloneRunner, switch: int) -> None:
         while readable(self._monitors[switch]):
             self._monitors[switch].recv_multipart()
-            member.note_hang_up(switch)
+            runner.note_hang_up(switch)
 
-    async def _watch(self, member: Member, driver: Driver, meeting: Meeting) -> None:
+    async def _watch(
+        self, runner: StandaloneRunner, driver: Driver, greeter: RendezvousSockets
+    ) -> None:
         told: set[str] = set()
         while True:
             await asyncio.sleep(2 * GREETING_NS / 1e9)
-            member.note_clocks(self._rendezvous.offsets(meeting.now()), driver.now())
+            runner.note_clocks(self._rendezvous.offsets(greeter.now()), driver.now())
             for reason in set(self._rendezvous.strangers.values()) - told:
                 told.add(reason)
                 say(f"warning: {self._name} turned an agent away and runs on. {reason}")

@@ -6,8 +6,8 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from controlplane.errors import InputError
-from vermilion.runs import Run, RunInfo, open_run, remember
+from controlplane.model.errors import InputError
+from vermilion.run.folder import Run, RunInfo, open_run, remember
 
 _DRAFT = ".run."
 

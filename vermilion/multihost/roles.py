@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 
-from controlplane.errors import InputError
-from controlplane.fabric import Fabric
-from controlplane.names import agent_names
-from vermilion.scenario import parse_agents
+from controlplane.model.errors import InputError
+from controlplane.model.fabric import Fabric
+from controlplane.model.names import agent_names
+from vermilion.run.scenario import parse_agents
 
 # The variables with the rank and with the number of ranks. Slurm's come last, because under an
 # mpiexec inside a Slurm job they describe the job and not this process.

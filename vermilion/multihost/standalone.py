@@ -1,4 +1,4 @@
-"""A host that also does for itself what a supervisor would: it says who and where it is."""
+"""A runner that also does for itself what a supervisor would: it says who and where it is."""
 
 import os
 import socket
@@ -7,19 +7,19 @@ import traceback
 from collections.abc import Callable
 from contextlib import suppress
 
-from controlplane.commands import AnyAnswer, AnyCommand, GetPresence, Presence
-from controlplane.events import ClocksMeasured, ConnectionLost, Event, ProcessChanged
-from controlplane.host import Host
-from controlplane.names import peer_names
-from controlplane.offsets import Offset, offset_limit_ns
-from vermilion.plan import RunPlan, kind_of
-from vermilion.report.clocks import clock_warning
-from vermilion.runs import SUPERVISOR, Run
+from controlplane.model.names import peer_names
+from controlplane.protocol.commands import AnyAnswer, AnyCommand, GetPresence, Presence
+from controlplane.protocol.events import ClocksMeasured, ConnectionLost, Event, ProcessChanged
+from controlplane.runtime.runner import Runner
+from controlplane.transport.clock_offsets import Offset, offset_limit_ns
+from vermilion.analysis.clocks import clock_warning
+from vermilion.run.folder import SUPERVISOR, Run
+from vermilion.run.plan import RunPlan, kind_of
 
 CLOCK_LOG_NS = 60_000_000_000
 
 
-class Member(Host):
+class StandaloneRunner(Runner):
     def __init__(
         self, name: str, plan: RunPlan, run: Run, now: int, warn: Callable[[str], None]
     ) -> None:

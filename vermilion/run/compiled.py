@@ -1,16 +1,20 @@
 """Whether all that agents run was compiled. An updated checkout may have only some of it built."""
 
-from controlplane import schedulers
-from controlplane.kernel import decoder, light, link, packing, ports
-from node_agent.kernel import estimator, queues
-from switch_agent.kernel import crossbar
+from controlplane.model import packing
+from controlplane.native import are_compiled
+from controlplane.protocol import cell_sums
+from controlplane.runtime import decoder, link, ports
+from controlplane.schedulers import build
+from node_agent import estimator, queues
+from switch_agent import crossbar
 
-_KERNELS = (crossbar, decoder, estimator, light, link, packing, ports, queues)
-
-COMPILED = schedulers.COMPILED and not any(str(k.__file__).endswith(".py") for k in _KERNELS)
-SLOW_PATH_NOTICE = (
-    "Some of the agents' kernels are on their slow path, interpreted; results are the same, and "
+AGENTS_COMPILED = build.COMPILED and are_compiled(
+    cell_sums, crossbar, decoder, estimator, link, packing, ports, queues
+)
+_PARTLY = (
+    "Some of the agents' modules are on their slow path, interpreted; results are the same, and "
     "installing again with a C compiler makes them fast."
-    if schedulers.COMPILED
-    else schedulers.SLOW_PATH_NOTICE
+)
+SLOW_PATH_NOTICES = (
+    [] if AGENTS_COMPILED else [_PARTLY if build.COMPILED else build.SLOW_PATH_NOTICE]
 )

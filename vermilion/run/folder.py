@@ -10,23 +10,16 @@ from pathlib import Path
 
 import msgspec
 
-from controlplane.config import Config
-from controlplane.errors import InputError
-from controlplane.faults import Fault
-from controlplane.logfile import CappedFile, Log
+from controlplane.model.config import Config
+from controlplane.model.errors import InputError
+from controlplane.model.faults import Fault
+from controlplane.runtime.logfile import CappedFile, Log
+from vermilion.run.deployment import Deployment
 
 FORMAT = 1
 SUPERVISOR = "supervisor"
 REMEMBERED_RUNS = 50
 _QUIET_S = 120  # a network file system may show a file's age a minute late
-
-
-class Site(msgspec.Struct, frozen=True):
-    """Where the agents of a cluster on several hosts may be, and the keys that reach them."""
-
-    hosts: tuple[str, ...]
-    port: int
-    keys: str
 
 
 class RunInfo(msgspec.Struct, kw_only=True):
@@ -42,7 +35,7 @@ class RunInfo(msgspec.Struct, kw_only=True):
     traffic: list[str] = []
     faults: list[Fault] = []  # those planned; the logs have those that happened
     sockets: str | None = None  # the folder of a one-machine cluster's sockets
-    network: Site | None = None  # of a cluster that `vermilion agent` makes up
+    network: Deployment | None = None  # of a cluster that `vermilion agent` makes up
 
     def as_json(self) -> bytes:
         return msgspec.json.format(msgspec.json.encode(self)) + b"\n"

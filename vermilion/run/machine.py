@@ -8,11 +8,11 @@ from pathlib import Path
 
 import psutil
 
-from controlplane.errors import InputError
-from controlplane.fabric import Fabric
-from vermilion.kernels import COMPILED
-from vermilion.runs import RunInfo
-from vermilion.units import format_size, format_time
+from controlplane.model.errors import InputError
+from controlplane.model.fabric import Fabric
+from vermilion.run.compiled import AGENTS_COMPILED
+from vermilion.run.folder import RunInfo
+from vermilion.text.units import format_size, format_time
 
 # CPU time for a period under load: at or above what scripts/benchmark_scale.py measures.
 _MESSAGE_NS = 110_000
@@ -36,7 +36,7 @@ def cpu_ns(fabric: Fabric, pace: str, algorithm: str) -> float:
     steps = fabric.slots if pace == "slot" else 2
     messages = 2 * steps * fabric.tors * fabric.switches
     pair_ns, entry_ns = _PAIR_NS, _ENTRY_NS.get(algorithm, 4 * fabric.tors)
-    if not COMPILED:
+    if not AGENTS_COMPILED:
         pair_ns, entry_ns = pair_ns * _INTERPRETED_PAIR, entry_ns * _INTERPRETED_ENTRY
     cells = fabric.tors * fabric.cells
     return messages * _MESSAGE_NS + cells * pair_ns + cells * fabric.tors * entry_ns

@@ -1,18 +1,20 @@
 """All that a run is to do. The supervisor and the simulator both work from one of these."""
 
+from typing import Any
+
 import msgspec
 import numpy as np
 
-from controlplane.commands import Feed, Offer
-from controlplane.config import Config
-from controlplane.faults import PROCESS_ACTIONS, Fault
-from controlplane.host import AgentKind
-from controlplane.names import index_of, is_tor
+from controlplane.model.config import Config
+from controlplane.model.faults import Fault
+from controlplane.model.names import index_of, is_tor
+from controlplane.protocol.commands import Feed, Offer
+from controlplane.runtime.runner import AgentKind
+from controlplane.schedulers.build import SCHEDULER_VERSION
 from node_agent.tor import Tor
 from switch_agent.switch import Switch
-
-# An agent stopped "at period 20" must not race its first message of period 20.
-_HEAD_START_PERIODS = 0.02
+from vermilion.run.compiled import AGENTS_COMPILED
+from vermilion.run.folder import RunInfo
 
 
 class Offering(msgspec.Struct, frozen=True):
@@ -41,16 +43,17 @@ class RunPlan(msgspec.Struct):
         offerings = self.offerings if is_tor(name) else []
         return [offering.offer_to(index_of(name), tors) for offering in offerings]
 
-    def process_faults(self) -> list[tuple[int, Fault]]:
-        """Kills, restarts, pauses and resumes, each with its time, in order."""
-        period_ns, timed = self.config.wall_period_ns, []
-        earliest = -period_ns
-        for fault in sorted(self.faults, key=lambda fault: (fault.period, fault.serial)):
-            if fault.action in PROCESS_ACTIONS:
-                early = _HEAD_START_PERIODS if fault.action in ("kill", "pause") else 0
-                earliest = max(earliest, round((fault.period - early) * period_ns))
-                timed.append((earliest, fault))
-        return timed
+    def describe(self, mode: str, **more: Any) -> RunInfo:
+        """What run.json says of it."""
+        return RunInfo(
+            mode=mode,
+            config=self.config,
+            scheduler_version=SCHEDULER_VERSION,
+            compiled=AGENTS_COMPILED,
+            traffic=[offering.name for offering in self.offerings],
+            faults=list(self.faults),
+            **more,
+        )
 
 
 def kind_of(name: str) -> AgentKind:

@@ -2,24 +2,25 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from controlplane.config import Config
-from controlplane.errors import InputError, unknown
-from controlplane.fabric import Fabric
-from controlplane.faults import MAX_DELAY_PERIODS, MAX_SKEW_PERIODS, PROCESS_ACTIONS, Fault
-from controlplane.names import agent_names, is_tor
-from vermilion.plan import Offering, RunPlan
-from vermilion.settings import Settings, parse_value, whole
-from vermilion.tomlfile import check_keys, read_toml
-from vermilion.traffic import load_workload
-from vermilion.units import format_time, parse_share, parse_time
+from controlplane.model.config import Config
+from controlplane.model.errors import InputError, unknown
+from controlplane.model.fabric import Fabric
+from controlplane.model.faults import MAX_DELAY_PERIODS, MAX_SKEW_PERIODS, PROCESS_ACTIONS, Fault
+from controlplane.model.names import agent_names, is_tor
+from vermilion.run.plan import Offering, RunPlan
+from vermilion.run.settings import TRAFFIC
+from vermilion.settings.load import Settings
+from vermilion.settings.tomlfile import check_keys, read_toml
+from vermilion.settings.values import parse_value
+from vermilion.text.units import format_time, parse_count, parse_share, parse_time
+from vermilion.traffic.options import ReadOptions
+from vermilion.traffic.workload import load_workload
 
 MAX_EVENTS = 10_000
 _LINK = ("target", "peer", "one_way")
-_TRAFFIC = ("traffic", "load", "window", "hold", "hosts_per_rack", "input_format", "seed")
 
 # Each action's required keys, then its optional ones.
 KEYS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
@@ -30,7 +31,7 @@ KEYS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "skew": (("target", "time"), ()),
     "partition": (("target",), _LINK[1:]),
     "heal": ((), _LINK),
-    "traffic": (_TRAFFIC[:1], _TRAFFIC[1:]),
+    "traffic": (("traffic",), tuple(TRAFFIC)[1:]),
 }
 
 
@@ -95,7 +96,7 @@ def offering_of(settings: Settings, config: Config, period: int) -> tuple[Offeri
         settings.traffic,
         config.fabric,
         settings.load,
-        settings.read_options(),
+        settings.build(ReadOptions),
         settings.seed,
         duration_ns,
     )
@@ -155,7 +156,11 @@ def _add_event(
     if action != "traffic":
         plan.faults.append(parse_fault(event, plan.config, float(period), number))
         return []
-    changes = {key: parse_value(key, event[key], key, folder) for key in _TRAFFIC if key in event}
-    offering, notices = offering_of(replace(settings, **changes), plan.config, whole(period))
+    changes = {
+        key: parse_value(setting, event[key], key, folder)
+        for key, setting in TRAFFIC.items()
+        if key in event
+    }
+    offering, notices = offering_of(settings.changed(**changes), plan.config, parse_count(period))
     plan.offerings.append(offering)
     return notices

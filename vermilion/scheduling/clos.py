@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from controlplane.errors import InputError
-from controlplane.schedulers.kernel.decomposition import decompose
+from controlplane.model.errors import InputError
+from controlplane.schedulers.primitives.decomposition import decompose
 from vermilion.scheduling.schedule import Schedule
 
 FORMAT_VERSION = 1

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from controlplane.errors import InputError, unknown
-from controlplane.fabric import MAX_TORS, Fabric
-from controlplane.rows import QUANTIZERS, as_gathered
-from controlplane.schedulers import COMPILED, SLOW_PATH_NOTICE, build_slots
-from vermilion.scheduling import kernel
+from controlplane.model.config import QUANTIZERS
+from controlplane.model.errors import InputError, unknown
+from controlplane.model.fabric import MAX_TORS, Fabric
+from controlplane.model.rows import as_gathered
+from controlplane.schedulers.build import COMPILED, SLOW_PATH_NOTICE, build_slots
+from vermilion.scheduling import matrix_loops
 from vermilion.scheduling.schedule import Schedule
 
 _SATURATED_BYTES = 2.0**50  # more than either quantizer's top code
@@ -41,7 +42,7 @@ def compute_schedule(
     given = _floats(given)
     matrix = np.empty((n, n))
     whole = np.empty((n, n), np.int64)
-    if not kernel.take_demand(given, matrix, whole, n):
+    if not matrix_loops.take_demand(given, matrix, whole, n):
         row, column = np.argwhere(~np.isfinite(given) | (given < 0))[0]
         raise InputError(
             f"Demand must be finite and not negative, but entry [{row}, {column}] is "

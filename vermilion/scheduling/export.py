@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from vermilion.output import csv_text
 from vermilion.scheduling.schedule import Schedule
+from vermilion.text.output import csv_text
 
 FORMAT_VERSION = 1
 

@@ -1,14 +1,15 @@
-"""The loops that take demand into the scheduler and measure what comes out. Compiled by Cython."""
+# cython: cdivision=True, binding=False
+"""The loops that take demand into the scheduler and measure what comes out."""
 
 # ruff: noqa: F403, F405
 
 import cython
 
 if not cython.compiled:
-    from controlplane.native import *
+    from controlplane.native.types import *
 else:
     from cython import cfunc, exceptval, nogil  # type: ignore[no-redef]
-    from cython.cimports.controlplane.native import *
+    from cython.cimports.controlplane.native.types import *
 
 
 def take_demand(source: object, copy: object, whole: object, n: i64) -> bool:

@@ -2,30 +2,22 @@
 
 import shutil
 import textwrap
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from vermilion.display.heatmap import heatmap
-
-if TYPE_CHECKING:
-    from vermilion.scheduling.schedule import Schedule
+from vermilion.text.heatmap import heatmap
 
 _PAIRS_SHOWN = 3
 
 
-def render_schedule(schedule: "Schedule", colour: bool | None = False) -> str:
-    """Fits the terminal. Plain unless asked, since a `repr` also ends up in logs and files."""
+def render_cells(
+    header: str, cells: NDArray[np.integer], shape: tuple[int, ...], colour: bool | None
+) -> str:
+    """Fits the terminal. `shape` is that of the schedule's slots."""
     terminal = shutil.get_terminal_size()
     width = max(terminal.columns, 20)
-    epoch = "" if schedule.epoch is None else f"Epoch {schedule.epoch}: "
-    header = (
-        f"{epoch}{schedule.algorithm} schedule, digest {schedule.digest[:12]}, "
-        f"throughput {schedule.throughput:.3f}"
-    )
-    slots, switches, tors = schedule.slots.shape
-    cells = np.asarray(schedule.cells)
+    slots, switches, tors = shape
     title = f"Cells a period, from ToR (down) to ToR (across): {slots} slots, {switches} switches"
     above = textwrap.wrap(header, width)
     below = textwrap.wrap(_leading_pairs(cells, slots * switches), width)

@@ -6,10 +6,10 @@ import warnings
 import numpy as np
 from numpy.typing import NDArray
 
-from vermilion.display import printable
-from vermilion.display.heatmap import binned, heatmap, side_by_side
 from vermilion.scheduling.schedule import Schedule
-from vermilion.traffic import Demand
+from vermilion.text.heatmap import binned, heatmap, side_by_side
+from vermilion.text.terminal import printable
+from vermilion.traffic.demand import Demand
 from vermilion.traffic.patterns import scaled
 
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf")

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from controlplane.fabric import Fabric
-from controlplane.schedulers import digest_of
-from vermilion.scheduling import kernel
+from controlplane.model.fabric import Fabric
+from controlplane.schedulers.build import digest_of
+from vermilion.scheduling import matrix_loops
+from vermilion.scheduling.picture import render_cells
 
 
 class Schedule:
@@ -64,7 +65,7 @@ class Schedule:
             n = slots.shape[2]
             cells = np.zeros((n, n), np.int32)
             if slots.size:
-                kernel.count_cells(slots, cells, n, slots.size // n)
+                matrix_loops.count_cells(slots, cells, n, slots.size // n)
             self._cells = cells
         return self._cells
 
@@ -81,17 +82,25 @@ class Schedule:
             if whole is None or len(whole) != n:
                 source = np.require(self.demand, np.float64, ["C", "A"]).reshape(n, n)
                 whole = np.empty((n, n), np.int64)
-                if not kernel.take_demand(source, np.empty((n, n)), whole, n):
+                if not matrix_loops.take_demand(source, np.empty((n, n)), whole, n):
                     raise ValueError("demand must be finite and not negative")
             self._whole_demand = None
-            carried = kernel.cells_carried(whole, cells, n)
+            carried = matrix_loops.cells_carried(whole, cells, n)
             self._throughput = min(carried / (len(self.slots) * self.switches), 1.0)
         return self._throughput
 
     def __repr__(self) -> str:
-        from vermilion.display.schedule import render_schedule
-
         return render_schedule(self)
+
+
+def render_schedule(schedule: Schedule, colour: bool | None = False) -> str:
+    """Plain unless asked, since a `repr` also ends up in logs and files."""
+    epoch = "" if schedule.epoch is None else f"Epoch {schedule.epoch}: "
+    header = (
+        f"{epoch}{schedule.algorithm} schedule, digest {schedule.digest[:12]}, "
+        f"throughput {schedule.throughput:.3f}"
+    )
+    return render_cells(header, np.asarray(schedule.cells), schedule.slots.shape, colour)
 
 
 def live_slots(schedule: Schedule) -> NDArray[np.int16]:

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from controlplane.fabric import Fabric
-from vermilion.display import printable
+from controlplane.model.fabric import Fabric
 from vermilion.scheduling.compute import compute_schedule
 from vermilion.scheduling.schedule import Schedule
 from vermilion.scheduling.waits import even_wait_slots, longest_wait_slots, mean_wait_slots
-from vermilion.traffic import Demand
+from vermilion.text.terminal import printable
+from vermilion.text.units import format_time
+from vermilion.traffic.demand import Demand
 from vermilion.traffic.patterns import scaled
-from vermilion.units import format_time
 
 _GUARANTEED = ("optimal", "paper")
 _ROUNDING = 1e-9

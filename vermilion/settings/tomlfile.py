@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from controlplane.errors import InputError, unknown
+from controlplane.model.errors import InputError, unknown
 
 FORMAT = 1
 MAX_BYTES = 4 << 20

@@ -7,10 +7,10 @@ from typing import TypeVar
 import numpy as np
 from msgspec.structs import replace
 
-from controlplane.config import Config
-from controlplane.faults import Fault
-from controlplane.names import agent_names, switch_names, tor_names
-from vermilion.plan import Offering
+from controlplane.model.config import Config
+from controlplane.model.faults import Fault
+from controlplane.model.names import agent_names, switch_names, tor_names
+from vermilion.run.plan import Offering
 
 Item = TypeVar("Item")
 _KINDS = ("kill", "restart", "pause", "loss", "loss", "delay", "duplicate", "skew", "partition")

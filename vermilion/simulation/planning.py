@@ -2,10 +2,11 @@
 
 import msgspec
 
-from controlplane.errors import InputError
-from vermilion.plan import RunPlan
-from vermilion.scenario import plan_run
-from vermilion.settings import Settings
+from controlplane.model.errors import InputError
+from vermilion.run.plan import RunPlan
+from vermilion.run.scenario import plan_run
+from vermilion.run.settings import config_of
+from vermilion.settings.load import Settings
 from vermilion.simulation.chaos import draw_faults, draw_traffic
 
 PERIOD_NS = 100_000_000
@@ -21,7 +22,7 @@ def plan_simulation(settings: Settings, *, chaos: bool = False) -> tuple[RunPlan
             f"{fabric.tors} ToRs with k = {fabric.k} are too many to simulate in one process; "
             "the limit is 1,024 at k = 4."
         )
-    config = settings.config(PERIOD_NS)
+    config = config_of(settings, PERIOD_NS)
     if config.periods is None:
         last = 0.0
         if settings.scenario:

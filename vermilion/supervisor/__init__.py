@@ -1,1 +1,1 @@
-"""A live cluster on one machine: starting it, watching over its processes, and talking to it."""
+"""A live cluster on one machine: starting, signalling and stopping its processes."""

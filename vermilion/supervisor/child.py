@@ -11,15 +11,15 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import NoReturn
 
-from controlplane.commands import Stop
-from controlplane.host import Host
-from controlplane.live.driver import Driver
-from controlplane.live.loop import run_loop
-from controlplane.live.network import LocalNetwork
-from controlplane.live.sockets import Sockets
-from vermilion.cluster.protocol import Failed, Order, Origin, Ready, hear, tell
-from vermilion.plan import RunPlan, kind_of
-from vermilion.runs import Run
+from controlplane.protocol.commands import Stop
+from controlplane.runtime.runner import Runner
+from controlplane.transport.driver import Driver
+from controlplane.transport.loop import run_loop
+from controlplane.transport.network import LocalNetwork
+from controlplane.transport.sockets import Sockets
+from vermilion.run.folder import Run
+from vermilion.run.plan import RunPlan, kind_of
+from vermilion.supervisor.notes import Failed, Order, Origin, Ready, hear, tell
 
 CONNECT_MS = 30_000
 _PR_SET_PDEATHSIG, _PR_SET_NAME = 1, 15
@@ -51,7 +51,7 @@ def _leave_parent(name: str, keep: int) -> None:
         libc.prctl(_PR_SET_NAME, name.encode(), 0, 0, 0)
         # If the supervisor dies, even a paused agent wakes, finds its lifeline cut, and stops.
         libc.prctl(_PR_SET_PDEATHSIG, int(signal.SIGCONT), 0, 0, 0)
-    sys.setswitchinterval(0.001)  # an interpreted kernel holds the GIL
+    sys.setswitchinterval(0.001)  # an interpreted scheduler holds the GIL
 
 
 async def _serve(name: str, plan: RunPlan, run: Run, lifeline: Connection, first: bool) -> None:
@@ -70,7 +70,7 @@ async def _serve(name: str, plan: RunPlan, run: Run, lifeline: Connection, first
     now = time.monotonic_ns() - origin.monotonic_ns
     log = run.open_log(name, os.getpid())
     # However late a first life hears of the origin, nothing before it can have spoken.
-    host = Host(
+    runner = Runner(
         kind_of(name),
         config,
         name,
@@ -80,8 +80,8 @@ async def _serve(name: str, plan: RunPlan, run: Run, lifeline: Connection, first
         time.process_time,
     )
     for offer in offers:
-        host.command(offer, now)
-    driver = Driver(host, sockets, origin.monotonic_ns)
+        runner.command(offer, now)
+    driver = Driver(runner, sockets, origin.monotonic_ns)
 
     def on_lifeline() -> None:
         if isinstance(note := hear(lifeline), Order):

@@ -3,40 +3,40 @@
 import os
 import subprocess
 import sys
-from collections.abc import Callable
 from contextlib import suppress
 from multiprocessing import Pipe
 from pathlib import Path
 
-from controlplane.errors import VermilionError
-from vermilion.cluster import capacity, protocol
-from vermilion.kernels import COMPILED, SLOW_PATH_NOTICE
-from vermilion.runs import claim_folder, open_run, remember
-from vermilion.scenario import plan_run
-from vermilion.settings import Settings
-from vermilion.units import format_time
+from controlplane.model.errors import VermilionError
+from vermilion.run import machine
+from vermilion.run.compiled import SLOW_PATH_NOTICES
+from vermilion.run.folder import claim_folder, open_run, remember
+from vermilion.run.scenario import plan_run
+from vermilion.run.settings import config_of
+from vermilion.settings.load import Settings
+from vermilion.supervisor import notes
+from vermilion.text.terminal import Notify
+from vermilion.text.units import format_time
 
 # No agent does linear algebra, and a pool of threads in the supervisor would make forking unsafe.
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 # structlog imports Rich if it can, for a console that no agent has.
 _SUPERVISE = (
-    "import sys; sys.modules['rich'] = None; from vermilion.cluster.supervisor import main; main()"
+    "import sys; sys.modules['rich'] = None; "
+    "from vermilion.supervisor.supervisor import main; main()"
 )
 
 
 class Launcher:
     """Owns a cluster from its start. If this process dies, however it dies, the cluster stops."""
 
-    def __init__(
-        self, settings: Settings, run_dir: Path | None, notify: Callable[[str], None]
-    ) -> None:
+    def __init__(self, settings: Settings, run_dir: Path | None, notify: Notify) -> None:
         fabric = settings.fabric()
-        capacity.check_fit(fabric)
-        default_ns = capacity.default_period_ns(fabric, settings.pace, settings.algorithm)
-        config = settings.config(default_ns)
+        machine.check_fit(fabric)
+        default_ns = machine.default_period_ns(fabric, settings.pace, settings.algorithm)
+        config = config_of(settings, default_ns)
         plan, notices = plan_run(settings, config)
-        if not COMPILED:
-            notices.append(SLOW_PATH_NOTICE)
+        notices += SLOW_PATH_NOTICES
         if config.wall_period_ns < default_ns / 2:
             notices.append(
                 f"This machine may not keep up with a period of "
@@ -59,7 +59,7 @@ class Launcher:
                 start_new_session=True,  # so that Ctrl-C reaches only the launcher
             )
         try:
-            protocol.tell(self._line, protocol.Launch(plan, str(folder), default_ns))
+            notes.tell(self._line, notes.Launch(plan, str(folder), default_ns))
             self._expect_ready()
         except BaseException:
             self.stop()
@@ -76,7 +76,7 @@ class Launcher:
             raise VermilionError(f"The cluster's supervisor died; see {self._errors}.")
 
     def detach(self) -> None:
-        protocol.tell(self._line, protocol.Detach())
+        notes.tell(self._line, notes.Detach())
 
     def stop(self) -> None:
         self._line.close()
@@ -86,9 +86,9 @@ class Launcher:
                 self._errors.unlink()
 
     def _expect_ready(self) -> None:
-        note = protocol.hear(self._line)
-        if isinstance(note, protocol.Failed):
+        note = notes.hear(self._line)
+        if isinstance(note, notes.Failed):
             raise VermilionError(note.reason)
-        if not isinstance(note, protocol.Ready):
+        if not isinstance(note, notes.Ready):
             last = self._errors.read_text(errors="replace").strip().rpartition("\n")[2]
             raise VermilionError(f"The cluster failed to start: {last or 'its supervisor died'}.")

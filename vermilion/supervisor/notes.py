@@ -4,9 +4,9 @@ from multiprocessing.connection import Connection
 
 import msgspec
 
-from controlplane.commands import Disturb, Offer, Stop
-from controlplane.faults import Fault
-from vermilion.plan import Offering, RunPlan
+from controlplane.model.faults import Fault
+from controlplane.protocol.commands import Disturb, Offer, Stop
+from vermilion.run.plan import Offering, RunPlan
 
 
 class Note(msgspec.Struct, tag=True):

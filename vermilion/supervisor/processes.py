@@ -3,19 +3,20 @@
 import os
 import signal
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 
-from controlplane.errors import VermilionError
-from vermilion.cluster.child import run_child
-from vermilion.cluster.protocol import AnyNote, Failed, Ready, hear, tell
-from vermilion.plan import RunPlan
-from vermilion.runs import Run
+from controlplane.model.errors import VermilionError
+from vermilion.run.folder import Run
+from vermilion.run.plan import RunPlan
+from vermilion.supervisor.child import run_child
+from vermilion.supervisor.notes import AnyNote, Failed, Origin, Ready, hear, tell
 
 START_S = 60
 SIGNAL_S = 5
+_SIGNALS = {"kill": signal.SIGKILL, "pause": signal.SIGSTOP, "resume": signal.SIGCONT}
 
 
 @dataclass
@@ -26,12 +27,13 @@ class Child:
     backlog: list[AnyNote] = field(default_factory=list)  # what it missed while paused
 
 
-class Processes:
+class Children:
     def __init__(self, plan: RunPlan, run: Run, changed: Callable[[str, str, str], None]) -> None:
         """`changed` is told an agent's name, its new state and the cause."""
         self._plan = plan
         self._run = run
         self._changed = changed
+        self.origin = Origin(0, 0)
         self.children: dict[str, Child] = {}
 
     def fork(self, name: str, *, first: bool) -> None:
@@ -45,6 +47,11 @@ class Processes:
             run_child(name, self._plan, self._run, theirs, first)
         theirs.close()
         self.children[name] = Child(pid, ours)
+
+    def restart(self, name: str) -> None:
+        self._changed(name, "running", "restarted")
+        self.fork(name, first=False)
+        self.tell(name, self.origin)
 
     def await_ready(self, name: str) -> None:
         lifeline = self.children[name].lifeline
@@ -65,17 +72,17 @@ class Processes:
         for name in self.children:
             self.tell(name, note)
 
-    def signal(self, names: list[str], number: int) -> None:
+    def signal(self, names: Sequence[str], action: str) -> None:
         """Returns once the signal has taken hold. Only unreaped children are ever signalled."""
         targets = [name for name in names if name in self.children]
         for name in targets:
-            os.kill(self.children[name].pid, number)
+            os.kill(self.children[name].pid, _SIGNALS[action])
         deadline = time.monotonic() + SIGNAL_S
         while time.monotonic() < deadline:
             self.reap()
             left = [self.children[name] for name in targets if name in self.children]
-            pausing = number == signal.SIGSTOP
-            if not left or (number != signal.SIGKILL and all(c.paused == pausing for c in left)):
+            pausing = action == "pause"
+            if not left or (action != "kill" and all(c.paused == pausing for c in left)):
                 return
             time.sleep(0.001)
 

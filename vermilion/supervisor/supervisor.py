@@ -15,49 +15,37 @@ import time
 from multiprocessing.connection import Connection, wait
 from pathlib import Path
 
-from controlplane import schedulers
-from controlplane.clock import NEVER
-from controlplane.commands import Disturb, Stop
-from controlplane.computation import compute
-from controlplane.errors import VermilionError
-from controlplane.events import ProcessChanged
-from controlplane.faults import PROCESS_ACTIONS, Fault
-from controlplane.host import PATIENCE_NS
-from controlplane.logfile import Log
-from controlplane.messages import row_length
-from controlplane.names import switch_names, tor_names
-from vermilion import kernels
-from vermilion.cluster import protocol
-from vermilion.cluster.processes import Processes
-from vermilion.cluster.protocol import hear, tell
-from vermilion.plan import RunPlan
-from vermilion.runs import SUPERVISOR, Run, RunInfo
+from controlplane.model.clock import NEVER
+from controlplane.model.errors import VermilionError
+from controlplane.model.faults import PROCESS_ACTIONS
+from controlplane.model.names import switch_names, tor_names
+from controlplane.protocol.commands import Disturb, Stop
+from controlplane.protocol.computation import warm_up
+from controlplane.runtime.logfile import Log
+from controlplane.runtime.runner import PATIENCE_NS
+from vermilion.run.folder import SUPERVISOR, Run
+from vermilion.run.plan import RunPlan
+from vermilion.run.process_faults import carry_out, log_change, process_agenda
+from vermilion.supervisor import notes
+from vermilion.supervisor.notes import hear, tell
+from vermilion.supervisor.processes import Children
 
-_SIGNALS = {"kill": signal.SIGKILL, "pause": signal.SIGSTOP, "resume": signal.SIGCONT}
 _LONGEST_FOLDER = 70  # a Unix socket's whole path holds about 100 bytes
 
 
 class Supervisor:
-    def __init__(self, launch: protocol.Launch, launcher: Connection, sockets: Path) -> None:
+    def __init__(self, launch: notes.Launch, launcher: Connection, sockets: Path) -> None:
         self._plan = plan = launch.plan
         self._period_ns = plan.config.wall_period_ns
         self._launcher: Connection | None = launcher
-        info = RunInfo(
-            mode="live",
-            config=plan.config,
-            scheduler_version=schedulers.VERSION,
-            compiled=kernels.COMPILED,
-            default_period_ns=launch.default_period_ns,
-            traffic=[offering.name for offering in plan.offerings],
-            faults=list(plan.faults),
-            sockets=str(sockets),
+        info = plan.describe(
+            "live", default_period_ns=launch.default_period_ns, sockets=str(sockets)
         )
         self._run = Run(Path(launch.folder), info)
         self._log: Log | None = None
-        self.processes = Processes(plan, self._run, self._note)
-        self._origin = protocol.Origin(0, 0)
+        self.processes = Children(plan, self._run, self._note)
         last = plan.config.periods or NEVER
-        self._agenda = [item for item in plan.process_faults() if item[1].period < last]
+        self._agenda = process_agenda(plan)
         self._end_ns = min(NEVER, last * self._period_ns)
         self._halted = False
         self._listener = socket.socket(socket.AF_UNIX)
@@ -73,7 +61,7 @@ class Supervisor:
         for number in (signal.SIGCHLD, signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
             signal.signal(number, lambda *_: None)
         # Done once here, lazy set-up is shared; frozen, the collector leaves those pages shared.
-        compute({0: bytes(row_length(fabric.tors, fabric.switches))}, config)
+        warm_up(config)
         gc.collect()
         gc.freeze()
         for names in (switch_names(fabric), tor_names(fabric)):
@@ -82,26 +70,28 @@ class Supervisor:
             for name in names:
                 self.processes.await_ready(name)
         lead_ns = 100_000_000 + 4_000_000 * (fabric.tors + fabric.switches)
-        self._origin = protocol.Origin(time.time_ns() + lead_ns, time.monotonic_ns() + lead_ns)
-        self._run.info.origin_unix_ns = self._origin.unix_ns
+        self.processes.origin = notes.Origin(
+            time.time_ns() + lead_ns, time.monotonic_ns() + lead_ns
+        )
+        self._run.info.origin_unix_ns = self.processes.origin.unix_ns
         self._run.save()
         self._log = self._run.open_log(SUPERVISOR, os.getpid())
-        self.processes.tell_all(self._origin)
+        self.processes.tell_all(self.processes.origin)
 
     def serve(self) -> None:
         while (now := self._now()) < self._end_ns:
             if self._agenda and self._agenda[0][0] <= now:
-                self._apply(self._agenda.pop(0)[1])
+                carry_out(self._agenda.pop(0)[1], self.processes)
             else:
                 self._wait(min(self._end_ns, self._agenda[0][0] if self._agenda else NEVER))
-        # A paused agent must run again to close its books.
-        self.processes.signal(list(self.processes.children), signal.SIGCONT)
+        # A paused agent must run again to close its ledger.
+        self.processes.signal(list(self.processes.children), "resume")
         give_up_ns = self._now() + 3 * (PATIENCE_NS + self._period_ns)
         while self.processes.children and self._now() < give_up_ns:
             self._wait(give_up_ns)
 
     def _now(self) -> int:
-        return time.monotonic_ns() - self._origin.monotonic_ns
+        return time.monotonic_ns() - self.processes.origin.monotonic_ns
 
     def _wait(self, until_ns: int) -> None:
         launcher = [self._launcher] if self._launcher else []
@@ -114,7 +104,7 @@ class Supervisor:
             elif source is self._listener:
                 self._clients.append(Connection(self._listener.accept()[0].detach()))
             elif source is self._launcher and self._launcher:
-                if not isinstance(hear(self._launcher), protocol.Detach):
+                if not isinstance(hear(self._launcher), notes.Detach):
                     self._halt()
                 self._launcher = None
             elif isinstance(source, Connection):
@@ -122,21 +112,21 @@ class Supervisor:
 
     def _answer(self, client: Connection) -> None:
         note = hear(client)
-        if isinstance(note, protocol.Halt):
+        if isinstance(note, notes.Halt):
             self._halt()  # the client learns of the end when this process's exit hangs up on it
-        elif isinstance(note, protocol.Record):
+        elif isinstance(note, notes.Record):
             tell(client, self._record(note))
         else:
             self._clients.remove(client)
             client.close()
 
-    def _record(self, record: protocol.Record) -> protocol.Roster | protocol.Failed:
+    def _record(self, record: notes.Record) -> notes.Roster | notes.Failed:
         self.processes.reap()
         if record.offerings:
             fresh = RunPlan(self._plan.config, offerings=record.offerings)
             for name in self.processes.children:
                 for offer in fresh.offers_to(name):
-                    self.processes.tell(name, protocol.Order(offer))
+                    self.processes.tell(name, notes.Order(offer))
             # Only the offering in force, and those to come, matter to an agent that restarts.
             period = self._now() // self._period_ns
             past = [item.period for item in self._plan.offerings if item.period <= period]
@@ -146,26 +136,18 @@ class Supervisor:
             for fault in record.faults:
                 if fault.action not in PROCESS_ACTIONS:
                     self._plan.faults.append(fault)
-                    self.processes.tell_all(protocol.Order(Disturb([fault])))
+                    self.processes.tell_all(notes.Order(Disturb([fault])))
                 elif not self._halted and self._now() < self._end_ns:
-                    self._apply(fault)
+                    carry_out(fault, self.processes)
         except VermilionError as error:
-            return protocol.Failed(str(error))
+            return notes.Failed(str(error))
         children = self.processes.children
-        return protocol.Roster(
+        return notes.Roster(
             now_ns=self._now(),
             pids={name: child.pid for name, child in children.items()},
             paused=[name for name, child in children.items() if child.paused],
             faults=self._plan.faults,
         )
-
-    def _apply(self, fault: Fault) -> None:
-        self.processes.signal(list(fault.targets), _SIGNALS.get(fault.action, signal.SIGKILL))
-        if fault.action == "restart":
-            for name in fault.targets:
-                self._note(name, "running", "restarted")
-                self.processes.fork(name, first=False)
-                self.processes.tell(name, self._origin)
 
     def _halt(self) -> None:
         """End on a period's edge that is far enough off for every agent to hear of it."""
@@ -173,13 +155,11 @@ class Supervisor:
         if period * self._period_ns < self._end_ns:
             self._end_ns, self._agenda = period * self._period_ns, []
             self._halted = True
-            self.processes.tell_all(protocol.Order(Stop(period)))
+            self.processes.tell_all(notes.Order(Stop(period)))
 
     def _note(self, name: str, state: str, cause: str) -> None:
         if self._log:
-            now = self._now()
-            self._log.write(ProcessChanged(name, state, cause), now // self._period_ns, now)
-            self._log.flush()
+            log_change(self._log, self._plan.config, self._now(), name, state, cause)
 
 
 def _private_folder() -> Path:
@@ -191,20 +171,20 @@ def _private_folder() -> Path:
 
 def main() -> None:
     launcher = Connection(int(sys.argv[1]))
-    if not isinstance(launch := hear(launcher), protocol.Launch):
+    if not isinstance(launch := hear(launcher), notes.Launch):
         return
     sockets = supervisor = None
     try:
         sockets = _private_folder()
         supervisor = Supervisor(launch, launcher, sockets)
         supervisor.start()
-        tell(launcher, protocol.Ready())
+        tell(launcher, notes.Ready())
         supervisor.serve()
     except (VermilionError, OSError) as error:
-        tell(launcher, protocol.Failed(str(error)))
+        tell(launcher, notes.Failed(str(error)))
         print(error, file=sys.stderr, flush=True)
     finally:
         if supervisor:
-            supervisor.processes.signal(list(supervisor.processes.children), signal.SIGKILL)
+            supervisor.processes.signal(list(supervisor.processes.children), "kill")
         if sockets:
             shutil.rmtree(sockets, ignore_errors=True)

@@ -10,7 +10,7 @@ from itertools import groupby, zip_longest
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from vermilion.display import printable
+from vermilion.text.terminal import printable
 
 # The first entry of each scale is for zero. The colours follow viridis and grow steadily
 # lighter, so they read the same with any colour vision.

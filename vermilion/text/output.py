@@ -6,7 +6,7 @@ import shutil
 from collections.abc import Iterable
 from pathlib import Path
 
-from controlplane.errors import InputError, VermilionError
+from controlplane.model.errors import InputError, VermilionError
 
 
 def _same_file(one: Path, other: Path) -> bool:

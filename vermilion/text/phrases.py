@@ -1,12 +1,11 @@
-"""Phrases that several views share."""
+"""Phrases that messages, reports and views share."""
 
+import math
 from collections.abc import Iterable
 from itertools import groupby
 
-from controlplane.names import index_of, is_tor
-from vermilion.display import printable
-from vermilion.report.summary import FaultSeen, Spread, few
-from vermilion.units import format_time
+from controlplane.model.names import index_of, is_tor
+from vermilion.text.units import format_time
 
 
 def name_ranges(names: Iterable[str]) -> str:
@@ -32,13 +31,12 @@ def periods_or_dash(periods: float | None) -> str:
     return "-" if periods is None else f"{periods:.1f} periods"
 
 
-def three_times(spread: Spread, unit_ns: float) -> str:
-    figures = {"median": spread.p50, "p99": spread.p99, "max": spread.max}
-    return ", ".join(f"{name} {time_or_dash(value, unit_ns)}" for name, value in figures.items())
+def few(names: list[str]) -> str:
+    return (
+        ", ".join(names) if len(names) <= 4 else f"{', '.join(names[:3])} and {len(names) - 3} more"
+    )
 
 
-def faults_by_period(faults: Iterable[FaultSeen]) -> dict[float, str]:
-    grouped: dict[float, list[str]] = {}
-    for fault in faults:
-        grouped.setdefault(fault.period, []).append(printable(fault.description, 100))
-    return {period: few(descriptions) for period, descriptions in grouped.items()}
+def percent(share: float | None) -> str:
+    """Rounded down, so that 100% means all."""
+    return "n/a" if share is None else f"{math.floor(share * 1000 + 1e-9) / 10:g}%"

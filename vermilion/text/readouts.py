@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vermilion.display.heatmap import heatmap
+from vermilion.text.heatmap import heatmap
 
 _BAR = 40
 

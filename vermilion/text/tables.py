@@ -1,31 +1,13 @@
-"""Lists as people type them, and tables as people and spreadsheets read them."""
+"""Tables as people and spreadsheets read them."""
 
 import csv
 import io
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import TypeVar
+import shutil
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
 
-from controlplane.errors import InputError, unknown
-from vermilion.display import printable
-from vermilion.output import csv_text
-
-Item = TypeVar("Item")
-
-
-def parse_list(value: object, what: str, parse: Callable[[str], Item]) -> tuple[Item, ...]:
-    """The distinct items of `a,b`, or of a list of such, in order."""
-    parts = value if isinstance(value, list | tuple) else [value]
-    texts = [text.strip() for part in parts for text in str(part).split(",")]
-    items = tuple(dict.fromkeys(parse(text) for text in texts if text))
-    if not items:
-        raise InputError(f"Give at least one {what}.")
-    return items
-
-
-def parse_name(value: object, what: str, known: Iterable[str]) -> str:
-    if (name := str(value).lower()) not in known:
-        raise unknown(what, value, known)
-    return name
+from vermilion.text.output import csv_text
+from vermilion.text.terminal import printable
 
 
 def markdown_table(header: Sequence[str], rows: Iterable[Sequence[str]], labels: int = 1) -> str:
@@ -53,3 +35,18 @@ def csv_table(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> s
         )
     # A file name need not be valid Unicode.
     return text.getvalue().encode(errors="replace").decode()
+
+
+def labelled_rows(rows: list[tuple[str, str]]) -> str:
+    """Labels on the left, and text wrapped to the terminal on the right."""
+    width = max(40, shutil.get_terminal_size((100, 24)).columns)
+    return "\n".join(
+        textwrap.fill(
+            printable(text),
+            width,
+            initial_indent=f"{label:<11}",
+            subsequent_indent=" " * 11,
+            break_on_hyphens=False,
+        )
+        for label, text in rows
+    )

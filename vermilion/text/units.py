@@ -3,9 +3,10 @@
 import math
 import numbers
 import re
+from decimal import Decimal
 from fractions import Fraction
 
-from controlplane.errors import InputError
+from controlplane.model.errors import InputError
 
 _QUANTITY = re.compile(r"([-+]?(?:\d[\d_]{0,30}\.?\d{0,30}|\.\d{1,30})(?:[eE][-+]?\d\d?)?)\s*(\D*)")
 _LARGEST = 10**18
@@ -89,6 +90,32 @@ def parse_share(value: object, what: str, most: float = 1.0) -> float:
     if unit not in ("", "%") or share > most:
         raise InputError(f"A {what} is a number from 0 to {most:g}, not {value!r}.")
     return share
+
+
+def parse_count(value: object, least: int = 0, most: int = 10**12) -> int:
+    number = value
+    if isinstance(value, str) and value.strip().lstrip("+-").isdecimal() and len(value) < 30:
+        number = int(value) if value.count("-") + value.count("+") < 2 else value
+    if isinstance(value, float) and value.is_integer():
+        number = int(value)
+    if isinstance(number, bool) or not isinstance(number, numbers.Integral):
+        raise InputError(f"Expected a whole number, not {value!r}.")
+    if int(number) < least:
+        raise InputError(f"Must be at least {least}, not {value}.")
+    if int(number) > most:
+        raise InputError(f"Must be at most {most:,}, not {value}.")
+    return int(number)
+
+
+def spell(value: int, unit: str) -> str:
+    """A time in "ns", a rate in "bps" or a size in "B": exact, and as a user would type it."""
+    if unit == "B" and value % 1000 and not value % 2**30:
+        return f"{value >> 30}GiB"
+    larger = ["us", "ms", "s"] if unit == "ns" else [prefix + unit for prefix in "kMGT"]
+    number = Decimal(value)
+    while number >= 1000 and larger:
+        number, unit = number / 1000, larger.pop(0)
+    return f"{number:f}{unit}"
 
 
 def _format(value: float, units: tuple[str, ...]) -> str:

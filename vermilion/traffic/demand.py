@@ -6,15 +6,15 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from controlplane.errors import InputError
-from controlplane.fabric import MAX_TORS
-from vermilion.traffic.contents import CoflowTrace, Contents, HostFlows, RackMatrix
+from controlplane.model.errors import InputError
+from controlplane.model.fabric import MAX_TORS
+from vermilion.traffic.formats.parsed import CoflowTrace, HostFlows, ParsedTraffic, RackMatrix
+from vermilion.traffic.formats.read import read_traffic
+from vermilion.traffic.formats.size_distribution import read_flow_sizes
+from vermilion.traffic.formats.source import source_name
 from vermilion.traffic.options import DEFAULT_OPTIONS, ReadOptions
 from vermilion.traffic.patterns import POISSON_PREFIX, is_pattern, pattern
 from vermilion.traffic.racks import coflow_bytes, drop_diagonal, fit_notices, fold
-from vermilion.traffic.read import read_traffic
-from vermilion.traffic.sizes import read_flow_sizes
-from vermilion.traffic.source import source_name
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,10 +56,10 @@ def shadow_notices(name: str) -> list[str]:
     return []
 
 
-def demand_of(contents: Contents, name: str, tors: int | None, options: ReadOptions) -> Demand:
-    racks = rack_count(contents, options)
+def demand_of(parsed: ParsedTraffic, name: str, tors: int | None, options: ReadOptions) -> Demand:
+    racks = rack_count(parsed, options)
     if tors is None and racks > MAX_TORS:
-        hint = "--hosts-per-rack, or " if isinstance(contents, HostFlows) else ""
+        hint = "--hosts-per-rack, or " if isinstance(parsed, HostFlows) else ""
         raise InputError(
             f"{name} has {racks:,} racks, and the limit is {MAX_TORS}; "
             f"give {hint}--tors N to fold them."
@@ -68,28 +68,28 @@ def demand_of(contents: Contents, name: str, tors: int | None, options: ReadOpti
         raise InputError(f"{name} has only one rack, and a fabric needs at least two.")
     tors = tors or racks
     labels = None
-    if isinstance(contents, RackMatrix):
+    if isinstance(parsed, RackMatrix):
         with np.errstate(over="ignore"):
-            matrix = fold(contents.values, tors)
-        if contents.labels and racks <= tors:
-            labels = contents.labels + [f"ToR {tor}" for tor in range(racks, tors)]
-    elif isinstance(contents, CoflowTrace):
-        matrix = coflow_bytes(contents.coflows, tors)
+            matrix = fold(parsed.values, tors)
+        if parsed.labels and racks <= tors:
+            labels = parsed.labels + [f"ToR {tor}" for tor in range(racks, tors)]
+    elif isinstance(parsed, CoflowTrace):
+        matrix = coflow_bytes(parsed.coflows, tors)
     else:
-        sources, destinations = contents.flows[:, 1:3].T // options.hosts_per_rack % tors
-        totals = np.bincount(sources * tors + destinations, contents.flows[:, 3], tors * tors)
+        sources, destinations = parsed.flows[:, 1:3].T // options.hosts_per_rack % tors
+        totals = np.bincount(sources * tors + destinations, parsed.flows[:, 3], tors * tors)
         matrix = totals.astype(np.float64).reshape(tors, tors)
     if not np.isfinite(matrix).all():
         raise InputError(f"The values in {name} are too large to add up; scale them down.")
-    notices = contents.notices + fit_notices(name, racks, tors) + drop_diagonal(name, matrix)
+    notices = parsed.notices + fit_notices(name, racks, tors) + drop_diagonal(name, matrix)
     if not matrix.any():
         notices.append(f"{name} has no traffic between ToRs.")
-    return Demand(matrix, name, labels, notices, contents.kind)
+    return Demand(matrix, name, labels, notices, parsed.kind)
 
 
-def rack_count(contents: Contents, options: ReadOptions) -> int:
-    if isinstance(contents, RackMatrix):
-        return len(contents.values)
-    if isinstance(contents, CoflowTrace):
-        return contents.racks
-    return int(contents.flows[:, 1:3].max()) // options.hosts_per_rack + 1
+def rack_count(parsed: ParsedTraffic, options: ReadOptions) -> int:
+    if isinstance(parsed, RackMatrix):
+        return len(parsed.values)
+    if isinstance(parsed, CoflowTrace):
+        return parsed.racks
+    return int(parsed.flows[:, 1:3].max()) // options.hosts_per_rack + 1

@@ -6,7 +6,7 @@ NumPy keeps PCG64's raw stream fixed, but may change what `Generator`'s methods 
 import numpy as np
 from numpy.typing import NDArray
 
-from controlplane.errors import InputError
+from controlplane.model.errors import InputError
 
 
 def generator(seed: int) -> np.random.Generator:

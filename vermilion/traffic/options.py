@@ -1,8 +1,12 @@
-"""How to read a traffic file, and how much of one is read."""
+"""The settings that choose traffic and say how to read its file, and the limits on one."""
 
-from dataclasses import dataclass
+import numbers
+from typing import Annotated, Any
 
-from controlplane.errors import InputError, unknown
+import msgspec
+
+from controlplane.model.errors import InputError, unknown
+from controlplane.model.setting import Setting
 
 # `.npy`, JSON and compression mark themselves, so they need no name.
 _LAYOUTS = (
@@ -23,17 +27,58 @@ MAX_LINES = 10_000_000
 MAX_LINE_LENGTH = 1_000_000
 MAX_FLOWS = 20_000_000  # generated, not read
 MAX_WINDOW_ENTRIES = 1 << 26  # windows times ToRs squared, so 512 MiB of rates
-MAX_LOAD = 100.0
+MAX_LOAD = 100
+DEFAULT_LOAD = 0.5
 
 
-@dataclass(frozen=True)
-class ReadOptions:
-    input_format: str | None = None
-    """A layout, a decimal mark, or one of each as in "matrix,decimal-comma". None detects both."""
-    hosts_per_rack: int = 1
-    """Host h of a flow list is in rack h // hosts_per_rack."""
-    window_ns: int = 60_000_000_000
-    """The length of a coflow trace's windows, on the trace's clock."""
+def _input_format(value: object) -> str | None:
+    return ReadOptions(str(value).strip().lower()).input_format
+
+
+def _source(value: object) -> object:
+    """From Python it may be a matrix."""
+    if isinstance(value, numbers.Number | dict):
+        raise InputError(f"Expected a pattern's name or a file, not {value!r}.")
+    return value
+
+
+class TrafficOptions(msgspec.Struct):
+    traffic: Annotated[
+        Any,
+        Setting(
+            "traffic",
+            _source,
+            "uniform, ring, permutation, incast, skew-0.3, websearch, or a file.",
+            metavar="NAME|FILE",
+            names_file=True,
+        ),
+    ] = None
+    load: Annotated[
+        float | None,
+        Setting(
+            "load",
+            "share",
+            "The busiest ToR's share of its uplinks.",
+            0,
+            MAX_LOAD,
+            shown=str(DEFAULT_LOAD),
+        ),
+    ] = None
+    hold: Annotated[int, Setting("hold", "count", "Periods that each window lasts.", 1)] = 10
+
+
+class ReadOptions(msgspec.Struct, frozen=True):
+    # A layout, a decimal mark, or one of each as in "matrix,decimal-comma". None detects both.
+    input_format: Annotated[
+        str | None,
+        Setting("input_format", _input_format, "The traffic file's format, if it is ambiguous."),
+    ] = None
+    hosts_per_rack: Annotated[
+        int, Setting("hosts_per_rack", "count", "For the hosts in a flow list.", 1, metavar="H")
+    ] = 1
+    window_ns: Annotated[
+        int, Setting("window", "time", "Cut a trace into such windows.", "1ns", "10000h")
+    ] = 60_000_000_000
 
     def __post_init__(self) -> None:
         names = self._names()

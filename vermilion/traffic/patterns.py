@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from controlplane.errors import InputError
-from controlplane.fabric import MAX_TORS
+from controlplane.model.errors import InputError
+from controlplane.model.fabric import MAX_TORS
+from vermilion.text.units import parse_share
 from vermilion.traffic.draws import derangement, generator
 from vermilion.traffic.poisson import rack_pairs
-from vermilion.units import parse_share
 
 PATTERNS = (
     "uniform",

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from controlplane.errors import InputError
+from controlplane.model.errors import InputError
 from vermilion.traffic.draws import generator, uniform
 from vermilion.traffic.options import MAX_FLOWS, MAX_LOAD
 from vermilion.traffic.sizes import FlowSizes

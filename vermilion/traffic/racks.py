@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from vermilion.traffic.contents import Coflow
+from vermilion.traffic.formats.parsed import Coflow
 
 
 def fit_notices(name: str, racks: int, tors: int) -> list[str]:

@@ -7,21 +7,21 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from controlplane.errors import InputError
-from controlplane.fabric import Fabric
-from vermilion.traffic.arrays import matrix_from_array
-from vermilion.traffic.contents import Coflow, CoflowTrace, HostFlows
+from controlplane.model.errors import InputError
+from controlplane.model.fabric import Fabric
+from vermilion.text.units import format_size, format_time
 from vermilion.traffic.demand import demand_of, load_demand, rack_count, shadow_notices
-from vermilion.traffic.options import DEFAULT_OPTIONS, MAX_WINDOW_ENTRIES, ReadOptions
+from vermilion.traffic.formats.arrays import matrix_from_array
+from vermilion.traffic.formats.parsed import Coflow, CoflowTrace, HostFlows
+from vermilion.traffic.formats.read import read_traffic
+from vermilion.traffic.formats.size_distribution import read_flow_sizes
+from vermilion.traffic.formats.source import source_name
+from vermilion.traffic.options import DEFAULT_LOAD, DEFAULT_OPTIONS, MAX_WINDOW_ENTRIES, ReadOptions
 from vermilion.traffic.patterns import POISSON_PREFIX, is_pattern, is_poisson, scaled
 from vermilion.traffic.poisson import check_load, poisson_flows
 from vermilion.traffic.racks import coflow_bytes, fit_notices, local_notices
-from vermilion.traffic.read import read_traffic
-from vermilion.traffic.sizes import WEB_SEARCH, read_flow_sizes
-from vermilion.traffic.source import source_name
-from vermilion.units import format_size, format_time
+from vermilion.traffic.sizes import WEB_SEARCH
 
-DEFAULT_LOAD = 0.5
 DEFAULT_POISSON_NS = 100_000_000
 
 
@@ -58,12 +58,12 @@ def load_workload(
     if isinstance(source, str) and is_pattern(source):
         demand = load_demand(source, fabric.tors, options, seed)
     elif isinstance(source, str | Path):
-        contents, name = read_traffic(source, options), source_name(source)
-        if isinstance(contents, HostFlows):
-            return _replay(contents, name, fabric.tors, load, options)
-        if isinstance(contents, CoflowTrace):
-            return _windows(contents, name, fabric.tors, busiest_bps, options.window_ns)
-        demand = demand_of(contents, name, fabric.tors, options)
+        parsed, name = read_traffic(source, options), source_name(source)
+        if isinstance(parsed, HostFlows):
+            return _replay(parsed, name, fabric.tors, load, options)
+        if isinstance(parsed, CoflowTrace):
+            return _windows(parsed, name, fabric.tors, busiest_bps, options.window_ns)
+        demand = demand_of(parsed, name, fabric.tors, options)
     else:
         name = "<matrix>"
         demand = demand_of(matrix_from_array(source, name), name, fabric.tors, options)
@@ -78,10 +78,10 @@ def read_host_flows(
 
     The rows are in order of start, from time 0.
     """
-    contents, name = read_traffic(path, options), source_name(path)
-    if not isinstance(contents, HostFlows):
+    parsed, name = read_traffic(path, options), source_name(path)
+    if not isinstance(parsed, HostFlows):
         raise InputError(f"{name} is not a flow list in htsim's or HPCC's format.")
-    return _from_time_zero(contents, name)
+    return _from_time_zero(parsed, name)
 
 
 def _rates(matrix: NDArray[np.float64], busiest_bps: float) -> NDArray[np.int64]:
@@ -111,9 +111,9 @@ def _poisson(
     return _only_flows(name, [*shadow_notices(name), notice], flows, fabric.tors)
 
 
-def _from_time_zero(contents: HostFlows, name: str) -> tuple[NDArray[np.int64], list[str]]:
-    flows = contents.flows[np.argsort(contents.flows[:, 0], kind="stable")]
-    notices = list(contents.notices)
+def _from_time_zero(parsed: HostFlows, name: str) -> tuple[NDArray[np.int64], list[str]]:
+    flows = parsed.flows[np.argsort(parsed.flows[:, 0], kind="stable")]
+    notices = list(parsed.notices)
     if first_ns := int(flows[0, 0]):
         flows[:, 0] -= first_ns
         notices.append(
@@ -127,10 +127,10 @@ def _from_time_zero(contents: HostFlows, name: str) -> tuple[NDArray[np.int64], 
 
 
 def _replay(
-    contents: HostFlows, name: str, tors: int, load: float | None, options: ReadOptions
+    parsed: HostFlows, name: str, tors: int, load: float | None, options: ReadOptions
 ) -> Workload:
-    flows, notices = _from_time_zero(contents, name)
-    notices += fit_notices(name, rack_count(contents, options), tors)
+    flows, notices = _from_time_zero(parsed, name)
+    notices += fit_notices(name, rack_count(parsed, options), tors)
     flows[:, 1:3] = flows[:, 1:3] // options.hosts_per_rack % tors
     crossing = flows[flows[:, 1] != flows[:, 2]]
     if local := len(flows) - len(crossing):

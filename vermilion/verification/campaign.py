@@ -6,9 +6,9 @@ import tempfile
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from vermilion.report.summary import Analysis, analyse
-from vermilion.runs import claim_folder
-from vermilion.settings import load_settings
+from vermilion.analysis.report import Analysis, analyse
+from vermilion.run.folder import claim_folder
+from vermilion.run.settings import load_settings
 from vermilion.simulation.chaos import calm_from
 from vermilion.simulation.planning import plan_simulation
 from vermilion.simulation.simulator import Simulator

@@ -10,15 +10,15 @@ from functools import cache, partial
 from itertools import combinations
 from typing import TypeVar
 
-from controlplane.agent import Agent
-from controlplane.clock import SlotClock
-from controlplane.commands import Feed, Offer
-from controlplane.config import Config
-from controlplane.fabric import Fabric
-from controlplane.names import index_of, is_tor, peer_names, switch_names, tor_names
-from vermilion.plan import kind_of
-from vermilion.simulation.local_states import BrokenError, LocalStates
-from vermilion.simulation.state_sets import EMPTY, StateSets
+from controlplane.model.clock import SlotClock
+from controlplane.model.config import Config
+from controlplane.model.fabric import Fabric
+from controlplane.model.names import index_of, is_tor, peer_names, switch_names, tor_names
+from controlplane.protocol.agent import Agent
+from controlplane.protocol.commands import Feed, Offer
+from vermilion.run.plan import kind_of
+from vermilion.verification.local_states import BrokenError, LocalStates
+from vermilion.verification.state_sets import EMPTY, StateSets
 
 Key = TypeVar("Key", bound=Hashable)
 

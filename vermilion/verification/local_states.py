@@ -8,17 +8,26 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from controlplane.agent import Agent, Books
-from controlplane.computation import compute
-from controlplane.events import ScheduleActivated, ScheduleComputed
-from controlplane.messages import Down, Message, Repair, Up
+from controlplane.protocol.agent import Agent, Ledger
+from controlplane.protocol.computation import compute
+from controlplane.protocol.events import ScheduleActivated, ScheduleComputed
+from controlplane.protocol.messages import Down, Message, Repair, Up
 
 DEAD = 0
 
 # Fields that are constant, or feed only logs and views. States that differ only here act alike.
 _IGNORED = {
-    *("config", "clock", "_fabric", "_rotor", "_unpacked", "books", "_books", "events"),
-    *("_plans", "_active", "_computing", "last_row_ns", "repaired", "_feed", "_queues", "outbox"),
+    *("config", "clock", "_fabric", "_rotor", "_unpacked", "ledger", "_ledger", "events"),
+    *(
+        "_candidates",
+        "_active",
+        "_computing",
+        "last_row_ns",
+        "repaired",
+        "_feed",
+        "_queues",
+        "outbox",
+    ),
     "listen_ns",
 }
 _codec = msgspec.msgpack.Encoder(), msgspec.msgpack.Decoder(tuple[int, Message])
@@ -61,7 +70,7 @@ def _forget_the_past(agent: Any) -> None:
     """Drop what is kept only for delayed messages, of which the search has none."""
     if hasattr(agent, "_uplinks"):
         agent._gathers = {key: item for key, item in agent._gathers.items() if key >= agent.period}
-        agent._plans.clear()
+        agent._candidates.clear()
         agent._active = None
         for uplink in agent._uplinks:
             uplink.announcements = dict(sorted(uplink.announcements.items())[-1:])
@@ -145,7 +154,7 @@ class LocalStates:
         outbox = tuple(_codec[0].encode(item) for item in agent.outbox if self._matters(item[1]))
         agent.outbox.clear()
         agent.events.clear()
-        vars(agent.books).update(vars(Books()))
+        vars(agent.ledger).update(vars(Ledger()))
         _forget_the_past(agent)
         return self._number(agent, running, computed), outbox
 
@@ -158,7 +167,9 @@ class LocalStates:
     ) -> tuple[tuple[int, str] | None, tuple[tuple[int, str], ...]]:
         """The invariants that one agent can break alone."""
         _, running, computed = before
-        if agent.books.misdelivered or (not agent.first_period and agent.books.lost["no_circuit"]):
+        if agent.ledger.misdelivered or (
+            not agent.first_period and agent.ledger.lost["no_circuit"]
+        ):
             raise BrokenError("no_misdelivery")
         if computed and now >= agent.clock.boundary_of(computed[0][0] + 1):
             computed = ()

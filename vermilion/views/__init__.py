@@ -1,1 +1,1 @@
-"""Ways to see a run: the live view, the page, the timeline, one epoch's story and comparisons."""
+"""Ways to see a run: the live view, the page, the timeline, one epoch in detail and comparisons."""

@@ -6,13 +6,12 @@ from pathlib import Path
 
 import msgspec
 
-from vermilion.display import printable
-from vermilion.report.summary import Report, few
-from vermilion.report.text import percent
-from vermilion.units import format_size, format_time
+from vermilion.analysis.report import Report
+from vermilion.text.phrases import few, percent, periods_or_dash, time_or_dash
+from vermilion.text.terminal import printable
+from vermilion.text.units import format_size, format_time
 from vermilion.views.reaction import Reactions, measure_reactions
 from vermilion.views.recording import Recording
-from vermilion.views.wording import periods_or_dash, time_or_dash
 
 _CELL_CHARACTERS = 28
 

@@ -1,20 +1,21 @@
-"""One epoch's story: who lacked which rows, who voted for what, and what each switch did."""
+"""One epoch in detail: who lacked which rows, who voted for what, and what each switch did."""
 
 from collections import defaultdict
 from statistics import median
 
 import msgspec
 
-from controlplane import events
-from controlplane.errors import InputError
-from controlplane.events import Event, Header
-from controlplane.names import switch_name, tor_name, tor_names
-from vermilion.report.lives import DOWN, UNSEEN
-from vermilion.report.summary import FaultSeen
-from vermilion.report.text import table
+from controlplane.model.errors import InputError
+from controlplane.model.names import switch_name, tor_name, tor_names
+from controlplane.protocol import events
+from controlplane.protocol.events import Event, Header
+from vermilion.analysis.lives import DOWN, UNSEEN
+from vermilion.analysis.report import FaultSeen
+from vermilion.analysis.text import faults_by_period
+from vermilion.text.phrases import counted, name_ranges, time_or_dash
+from vermilion.text.tables import labelled_rows
 from vermilion.views.epochs import Epoch, due_period, epoch_table, outcome_phrase
 from vermilion.views.recording import Recording
-from vermilion.views.wording import counted, faults_by_period, name_ranges, time_or_dash
 
 _FAULT_PERIODS = 3  # how far back a fault is worth naming
 _SKIP_PERIODS = 1100  # past the longest delay that a computation can be given
@@ -47,7 +48,7 @@ class SwitchPart(msgspec.Struct):
     why_not: str | None = None  # why it did not activate the epoch when that was due
 
 
-class Story(msgspec.Struct):
+class EpochDetail(msgspec.Struct):
     """Its fields are the keys of `vermilion report --epoch E --json`."""
 
     summary: Epoch
@@ -58,7 +59,7 @@ class Story(msgspec.Struct):
     faults: list[FaultSeen]  # the latest up to this epoch
 
 
-class Witness:
+class EpochObserver:
     """An observer that keeps the lines about one epoch."""
 
     def __init__(self, epoch: int) -> None:
@@ -78,13 +79,13 @@ class Witness:
             self.skips[header.agent, header.period] = event
 
 
-def tell_story(recording: Recording, witness: Witness) -> Story:
-    epoch, epochs, fabric = witness.epoch, recording.epochs, recording.config.fabric
+def describe_epoch(recording: Recording, observer: EpochObserver) -> EpochDetail:
+    epoch, epochs, fabric = observer.epoch, recording.epochs, recording.config.fabric
     if epoch not in epochs:
         held = f"epochs {epochs[0]} to {epochs[-1]}" if epochs else "no whole period yet"
         raise InputError(f"There is no epoch {epoch} in this run: it has {held}.")
     views = defaultdict(list)
-    for name, item in witness.computed.items():
+    for name, item in observer.computed.items():
         views[item.digest, tuple(item.missing), tuple(item.dead_switches)].append(name)
     votes = [
         Vote(tors, digest, list(map(tor_name, missing)), list(map(switch_name, dead)))
@@ -93,16 +94,16 @@ def tell_story(recording: Recording, witness: Witness) -> Story:
     due = due_period(epoch, recording.config)
     faults = [fault for fault in recording.report.faults if fault.period < due + 0.5]
     recent = [fault for fault in faults if fault.period >= epoch - _FAULT_PERIODS]
-    return Story(
+    return EpochDetail(
         epoch_table(recording, [epoch])[0],
         votes,
-        {name: item.repaired for name, item in witness.computed.items() if item.repaired},
+        {name: item.repaired for name, item in observer.computed.items() if item.repaired},
         {
-            name: _why_no_vote(recording, witness, name)
+            name: _why_no_vote(recording, observer, name)
             for name in tor_names(fabric)
-            if name not in witness.computed
+            if name not in observer.computed
         },
-        [_switch_part(recording, witness, index) for index in range(fabric.switches)],
+        [_switch_part(recording, observer, index) for index in range(fabric.switches)],
         recent or faults[-1:],
     )
 
@@ -116,19 +117,19 @@ def _absence(recording: Recording, name: str, period: int, needed: float) -> str
     return "lines missing from the log" if state == UNSEEN else None
 
 
-def _why_no_vote(recording: Recording, witness: Witness, name: str) -> str:
+def _why_no_vote(recording: Recording, observer: EpochObserver, name: str) -> str:
     needed = 0.9 + recording.config.compute_delay_periods
-    if name in witness.paced:
+    if name in observer.paced:
         return "left this epoch out, since computing takes longer than a period"
-    if witness.epoch + needed > recording.periods.end:
+    if observer.epoch + needed > recording.periods.end:
         return "the logs end first"
-    return _absence(recording, name, witness.epoch, needed) or "up, but too late to compute it"
+    return _absence(recording, name, observer.epoch, needed) or "up, but too late to compute it"
 
 
-def _switch_part(recording: Recording, witness: Witness, index: int) -> SwitchPart:
-    epoch, name = witness.epoch, switch_name(index)
+def _switch_part(recording: Recording, observer: EpochObserver, index: int) -> SwitchPart:
+    epoch, name = observer.epoch, switch_name(index)
     part, due = SwitchPart(name), due_period(epoch, recording.config)
-    if (committed := recording.recorder.commits.get(epoch, {}).get(index)) is not None:
+    if (committed := recording.collector.commits.get(epoch, {}).get(index)) is not None:
         part.committed_ms = round((committed - epoch - 0.5) * recording.report.period_ms, 3)
     activations = recording.evidence.activations[name]
     if own := next((item for item in activations if item.epoch == epoch), None):
@@ -139,7 +140,7 @@ def _switch_part(recording: Recording, witness: Witness, index: int) -> SwitchPa
     instead = next((a for a in activations if a.period >= due and a.epoch != epoch), None)
     if due >= recording.periods.end:
         part.why_not = "the logs end before it was due"
-    elif skip := witness.skips.get((name, due)):
+    elif skip := observer.skips.get((name, due)):
         part.why_not = f"no update in period {due}: {_explain_skip(skip, recording)}"
     elif instead and instead.period == due:
         part.why_not = f"activated epoch {instead.epoch} in period {due} instead"
@@ -161,13 +162,13 @@ def _explain_skip(skip: events.UpdateSkipped, recording: Recording) -> str:
     return f"{why} (leading on epoch {skip.epoch}: {counts}; {needed} needed)"
 
 
-def render_story(story: Story, recording: Recording) -> str:
-    summary, report = story.summary, recording.report
-    faults = [f"period {at:g}: {what}" for at, what in faults_by_period(story.faults).items()]
+def render_epoch(detail: EpochDetail, recording: Recording) -> str:
+    summary, report = detail.summary, recording.report
+    faults = [f"period {at:g}: {what}" for at, what in faults_by_period(detail.faults).items()]
     rows = _labelled("Faults", faults[-6:])
-    rows += _labelled("Rows", _row_lines(story))
-    rows += _labelled("Votes", _vote_lines(story, report.tors))
-    rows += _labelled("Switches", _switch_lines(story.switches))
+    rows += _labelled("Rows", _row_lines(detail))
+    rows += _labelled("Votes", _vote_lines(detail, report.tors))
+    rows += _labelled("Switches", _switch_lines(detail.switches))
     if summary.gather_ms is not None:
         parts = (
             f"gather {time_or_dash(summary.gather_ms)} + compute {time_or_dash(summary.compute_ms)}"
@@ -186,20 +187,20 @@ def render_story(story: Story, recording: Recording) -> str:
     if report.clock == "virtual":
         clock += ", and computing takes only its configured delay"
     headline = f"Epoch {summary.epoch}, {outcome_phrase(summary, report.tors)}."
-    return f"{headline}\n{table([*rows, ('Clock', clock)])}"
+    return f"{headline}\n{labelled_rows([*rows, ('Clock', clock)])}"
 
 
 def _labelled(label: str, lines: list[str]) -> list[tuple[str, str]]:
     return [("" if number else label, line) for number, line in enumerate(lines)]
 
 
-def _row_lines(story: Story) -> list[str]:
+def _row_lines(detail: EpochDetail) -> list[str]:
     lines = []
-    for vote in story.votes:
+    for vote in detail.votes:
         held = f"lacked {name_ranges(vote.missing_rows)}" if vote.missing_rows else "had every row"
         dead = f", and left out {name_ranges(vote.dead_switches)}" if vote.dead_switches else ""
         lines.append(f"{name_ranges(vote.tors)} {held}{dead}")
-    if repaired := story.repaired_rows:
+    if repaired := detail.repaired_rows:
         lines.append(
             f"{name_ranges(repaired)} got rows by repair from peers "
             f"(median {median(repaired.values()):g}, most {max(repaired.values())})"
@@ -207,15 +208,15 @@ def _row_lines(story: Story) -> list[str]:
     return lines
 
 
-def _vote_lines(story: Story, tors: int) -> list[str]:
+def _vote_lines(detail: EpochDetail, tors: int) -> list[str]:
     voters: defaultdict[str, list[str]] = defaultdict(list)
     silent = defaultdict(list)
-    for vote in story.votes:
+    for vote in detail.votes:
         voters[vote.digest] += vote.tors
-    for name, why in story.no_vote.items():
+    for name, why in detail.no_vote.items():
         silent[why].append(name)
     lines = [
-        f"{len(names)} for {digest}{' (won)' * (digest == story.summary.digest)}: "
+        f"{len(names)} for {digest}{' (won)' * (digest == detail.summary.digest)}: "
         + name_ranges(names)
         for digest, names in sorted(voters.items(), key=lambda item: -len(item[1]))
     ]

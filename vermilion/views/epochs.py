@@ -7,9 +7,9 @@ from itertools import accumulate, pairwise
 
 import msgspec
 
-from controlplane.config import Config
-from controlplane.names import index_of, is_tor
-from vermilion.report.evidence import Activation
+from controlplane.model.config import Config
+from controlplane.model.names import index_of, is_tor
+from vermilion.analysis.evidence import Activation
 from vermilion.views.recording import Recording
 
 REASONS = {
@@ -96,13 +96,13 @@ def _epoch(recording: Recording, number: int, switches: dict[int, int]) -> Epoch
 
 def _latency_parts(recording: Recording, activation: Activation, switch: int) -> list[float] | None:
     """Along the path through the ToR whose computation completed the majority."""
-    epoch, recorder = activation.epoch, recording.recorder
+    epoch, collector = activation.epoch, recording.collector
     voters = recording.evidence.voters(epoch, activation.digest)
-    flat = recorder.computations.get(epoch, ())
+    flat = collector.computations.get(epoch, ())
     computations = zip(flat[2::3], flat[1::3], flat[::3], strict=True)
     winners = sorted((end, start) for end, start, tor in computations if voters >> int(tor) & 1)
     deciding = recording.config.fabric.tors // 2
-    committed = recorder.commits.get(epoch, {}).get(switch)
+    committed = collector.commits.get(epoch, {}).get(switch)
     if len(winners) <= deciding or committed is None:
         return None
     ended, started = winners[deciding]
@@ -125,7 +125,7 @@ def _explain_absence(recording: Recording, epoch: Epoch) -> None:
         epoch.outcome = "unfinished"
     elif not all(map(is_tor, unseen)):
         epoch.outcome = "unknown"
-    elif epoch.epoch in recording.recorder.commits:
+    elif epoch.epoch in recording.collector.commits:
         epoch.reason = "not_activated"
     elif 2 * epoch.tors_agreeing > tors:
         epoch.reason = "votes_not_received"

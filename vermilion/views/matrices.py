@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from controlplane.computation import compute, demand_of
-from controlplane.fabric import Fabric
-from controlplane.names import tor_name
+from controlplane.model.fabric import Fabric
+from controlplane.model.names import tor_name
+from controlplane.protocol.computation import compute, demand_of
 from vermilion.views.epochs import missing_rows
 from vermilion.views.recording import Recording
 
@@ -58,7 +58,7 @@ def rebuild(recording: Recording, epoch: int) -> Rebuilt | None:
 
 def _row_of(recording: Recording, tor: int, epoch: int) -> bytes | None:
     """A stale row could give the same digest, so no line may be missing since it was logged."""
-    rows, history = recording.recorder.rows, recording.evidence.histories[tor_name(tor)]
+    rows, history = recording.collector.rows, recording.evidence.histories[tor_name(tor)]
     if history.unseen and not history.saw_all_of(rows.since(tor, epoch) + 0.5, epoch + 0.6):
         return None
     return rows.at(tor, epoch)

@@ -9,7 +9,7 @@ from weakref import finalize
 _IN_MEMORY_BYTES = 32 << 20
 
 
-class Steps:
+class PerTorHistory:
     """Values of one length. They go to a temporary file once there are many."""
 
     def __init__(self, value_bytes: int) -> None:

@@ -6,10 +6,10 @@ from functools import lru_cache, partial
 import msgspec
 import numpy as np
 
-from controlplane.names import switch_name, tor_name
-from controlplane.schedulers import build_slots
-from vermilion.report.lives import DOWN
-from vermilion.report.summary import Spread, spread_of
+from controlplane.model.names import switch_name, tor_name
+from controlplane.schedulers.build import build_slots
+from vermilion.analysis.lives import DOWN
+from vermilion.analysis.report import Spread, spread_of
 from vermilion.views.epochs import last_activation, missing_rows
 from vermilion.views.matrices import Matrix, Rebuilt, circuits_bps, rebuild
 from vermilion.views.recording import Change, Recording
@@ -43,7 +43,7 @@ class Reactions(msgspec.Struct):
 
 
 def measure_reactions(recording: Recording) -> Reactions:
-    changes = sorted(recording.recorder.changes.values(), key=lambda change: change.time)
+    changes = sorted(recording.collector.changes.values(), key=lambda change: change.time)
     changes = [change for change in changes if change.period < recording.periods.end]
     search = _Search(recording, changes)
     measured = [search.follow(change) for change in changes[:: len(changes) // MOST_CHANGES + 1]]
@@ -90,7 +90,7 @@ class _Search:
         return round(last_activation(self._recording, epoch).time - change.time, 3)
 
     def _rates(self, period: int) -> Matrix:
-        tors, steps = self._fabric.tors, self._recording.recorder.rates_bps
+        tors, steps = self._fabric.tors, self._recording.collector.rates_bps
         rows = (steps.at(tor, period) or bytes(8 * tors) for tor in range(tors))
         return np.frombuffer(b"".join(rows), np.float64).reshape(tors, tors)
 
@@ -104,7 +104,7 @@ class _Search:
         """Whether an entry that the scheduler used has moved. It drops those to a missing ToR."""
         if (missing := missing_rows(self._recording, epoch)) is None:
             return False
-        rows, tors = self._recording.recorder.rows, self._fabric.tors
+        rows, tors = self._recording.collector.rows, self._fabric.tors
         used = sorted(set(range(tors) if change.dst is None else [change.dst]).difference(missing))
 
         def entries(tor: int, period: int) -> bytes:

@@ -5,16 +5,17 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-from controlplane import events
-from controlplane.config import Config
-from controlplane.events import Event, Header
-from controlplane.messages import row_length
-from controlplane.names import index_of, is_tor
-from vermilion.report.evidence import Evidence, Observer
-from vermilion.report.periods import Periods
-from vermilion.report.summary import Report, analyse
-from vermilion.runs import Run
-from vermilion.views.steps import Steps
+from controlplane.model.config import Config
+from controlplane.model.names import index_of, is_tor
+from controlplane.protocol import events
+from controlplane.protocol.events import Event, Header
+from controlplane.protocol.messages import row_length
+from vermilion.analysis.evidence import Evidence, Observer
+from vermilion.analysis.periods import Periods
+from vermilion.analysis.report import Report, analyse
+from vermilion.client.discovery import is_running
+from vermilion.run.folder import Run
+from vermilion.views.per_tor_history import PerTorHistory
 
 
 @dataclass
@@ -28,7 +29,7 @@ class Change:
     tors: set[int] = field(default_factory=set)
 
 
-class Recorder:
+class Collector:
     """An observer of the report's pass over the logs."""
 
     def __init__(self, config: Config) -> None:
@@ -36,8 +37,8 @@ class Recorder:
         self._period_ms = config.wall_period_ns / 1e6
         self._agent, self._tor = "", -1
         self._life: tuple[str, int] | None = None
-        self.rows = Steps(row_length(fabric.tors, fabric.switches))
-        self.rates_bps = Steps(8 * fabric.tors)
+        self.rows = PerTorHistory(row_length(fabric.tors, fabric.switches))
+        self.rates_bps = PerTorHistory(8 * fabric.tors)
         self.changes: dict[tuple[int, str], Change] = {}
         # By epoch: ToR, start and end, for each computation in turn.
         self.computations: defaultdict[int, array[float]] = defaultdict(lambda: array("d"))
@@ -56,7 +57,7 @@ class Recorder:
         elif self._tor < 0:
             if isinstance(event, events.EpochCommitted):
                 self.commits[event.epoch][index_of(header.agent)] = when
-        elif isinstance(event, events.Ledger):
+        elif isinstance(event, events.LedgerTotals):
             if self._life != (life := (header.agent, event.first_period)):
                 self._life = life
                 self.ledgers.append((event.first_period, array("d")))
@@ -90,7 +91,7 @@ class Recording:
     report: Report
     evidence: Evidence
     periods: Periods
-    recorder: Recorder
+    collector: Collector
 
     @property
     def epochs(self) -> range:
@@ -110,8 +111,10 @@ class Recording:
 def record(
     run: Run, observers: Sequence[Observer] = (), progress: Callable[[int], object] | None = None
 ) -> Recording:
-    recorder = Recorder(run.info.config)
-    analysis = analyse(run, [recorder, *observers], progress)
+    collector = Collector(run.info.config)
+    analysis = analyse(
+        run, running=is_running(run), observers=[collector, *observers], progress=progress
+    )
     return Recording(
-        run.info.config, analysis.report, analysis.evidence, analysis.periods, recorder
+        run.info.config, analysis.report, analysis.evidence, analysis.periods, collector
     )

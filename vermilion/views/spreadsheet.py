@@ -6,7 +6,7 @@ import math
 
 import msgspec
 
-from vermilion.output import csv_text
+from vermilion.text.output import csv_text
 from vermilion.views.epochs import Epoch, epoch_table
 from vermilion.views.recording import Recording
 from vermilion.views.volumes import measure_volumes

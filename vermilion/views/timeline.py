@@ -8,11 +8,11 @@ from weakref import finalize
 import msgspec
 import numpy as np
 
-from controlplane import events
-from controlplane.config import Config
-from controlplane.events import Event, Header
-from controlplane.names import agent_names, is_tor
-from vermilion.report.lives import DOWN, UP
+from controlplane.model.config import Config
+from controlplane.model.names import agent_names, is_tor
+from controlplane.protocol import events
+from controlplane.protocol.events import Event, Header
+from vermilion.analysis.lives import DOWN, UP
 from vermilion.views.recording import Recording
 
 _WORK, _PREPARATION, _PHASES = 1, 2, 3

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from controlplane.names import tor_names
-from vermilion.report.lives import UNSEEN
+from controlplane.model.names import tor_names
+from vermilion.analysis.lives import UNSEEN
 from vermilion.views.recording import Recording
 
 
@@ -23,12 +23,12 @@ def measure_volumes(recording: Recording) -> Volumes:
     span = recording.epochs
     edges = np.arange(span.start, span.stop + 1)
     offered, delivered, queued = np.zeros((3, len(span)))
-    for born, flat in recording.recorder.ledgers:
+    for born, flat in recording.collector.ledgers:
         ledgers = np.array(flat).reshape(-1, 6)
         ledgers = ledgers[(ledgers[:, 0] >= born) & (ledgers[:, 0] <= span.stop)]
         if not len(ledgers):
             continue
-        # A period's first ledger closes the books of the period before, and a life's last its own.
+        # A period's first ledger closes the period before, and a life's last its own.
         periods, firsts = np.unique(ledgers[:, 0], return_index=True)
         _, injected, arrived, waiting, *_ = ledgers[firsts].T
         # Interpolation spreads what came while a ToR was frozen over the time that it slept.

@@ -1,5 +1,5 @@
-"""The scheduler's inner loops: Python that Cython compiles, and that also runs as it stands.
+"""The compiled loops that the algorithms are made of.
 
-Matrices are flat and row-major. A *line* is a row or a column: line i is ToR i's row, and line
-n + j is ToR j's column. The kernels trust the sizes of the arrays they are given.
+Matrices are flat and row-major. As a bipartite graph, vertex i is ToR i's row, and vertex n + j is
+ToR j's column. These functions trust the sizes of the arrays that they are given.
 """

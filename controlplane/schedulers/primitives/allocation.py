@@ -1,7 +1,8 @@
+# cython: cdivision=True, binding=False
 """How many cells each pair gets beyond its first.
 
 At a *level*, a pair of weight w wants (w * level) >> shift extra cells. `room` holds the cells
-that each line has left, and every function here takes what it grants out of it.
+that each vertex has left, and every function here takes what it grants out of it.
 """
 
 # ruff: noqa: F403, F405
@@ -9,10 +10,10 @@ that each line has left, and every function here takes what it grants out of it.
 import cython
 
 if not cython.compiled:
-    from controlplane.native import *
+    from controlplane.native.types import *
 else:
     from cython import cfunc, exceptval, nogil  # type: ignore[no-redef]
-    from cython.cimports.controlplane.native import *
+    from cython.cimports.controlplane.native.types import *
 
 
 def allocate(weights: object, extra: object, room: object, n: i64, cells: i64) -> None:
@@ -41,37 +42,37 @@ def spread(extra: object, room: object, n: i64) -> None:
 @exceptval(check=False)
 def _allocate(weights: Ints, extra: Ints, room: Ints, work: Ints, n: i64, cells: i64) -> Vectorized:
     i: i64
-    line: i64
+    vertex: i64
     used: Ints = work
     column: Ints = ints_from(work, 2 * n)
 
-    # No line holds more than `cells`, which bounds the level; the shift gives that bound 31 bits.
+    # No vertex holds more than `cells`, which bounds the level; the shift gives that bound 31 bits.
     # Sums are taken in units of 2**12 to fit 32 bits, and rounding down keeps the bound a bound.
     _tally(weights, extra, used, n, 1, 12)
     heaviest: i64 = 0
-    for line in range(2 * n):
-        heaviest = max(heaviest, used[line])
+    for vertex in range(2 * n):
+        heaviest = max(heaviest, used[vertex])
     if heaviest == 0:
         return
     shift: i64 = 30 + bit_length(heaviest) - bit_length(cells)
     level: u32 = (cells << shift) // heaviest
     shift += 12
 
-    # Each line has a highest level of its own, and the answer is the lowest of those.
-    line = 0
-    while used[line] != heaviest:
-        line += 1
-    while line >= 0:
-        if line < n:
-            level = _highest_level(ints_from(weights, line * n), n, room[line], level, shift)
+    # Each vertex has a highest level of its own, and the answer is the lowest of those.
+    vertex = 0
+    while used[vertex] != heaviest:
+        vertex += 1
+    while vertex >= 0:
+        if vertex < n:
+            level = _highest_level(ints_from(weights, vertex * n), n, room[vertex], level, shift)
         else:
             for i in range(n):
-                column[i] = weights[i * n + line - n]
-            level = _highest_level(column, n, room[line], level, shift)
+                column[i] = weights[i * n + vertex - n]
+            level = _highest_level(column, n, room[vertex], level, shift)
         _tally(weights, extra, used, n, level, shift)
-        line = _most_overfull(used, room, 2 * n)
-    for line in range(2 * n):
-        room[line] -= used[line]
+        vertex = _most_overfull(used, room, 2 * n)
+    for vertex in range(2 * n):
+        room[vertex] -= used[vertex]
     whole: i64 = (cells << (shift - 12)) // (level + 1) << 12
     _top_up(weights, extra, room, work, n, cells, whole)
 
@@ -80,7 +81,7 @@ def _allocate(weights: Ints, extra: Ints, room: Ints, work: Ints, n: i64, cells:
 @nogil
 @exceptval(check=False)
 def _tally(weights: Ints, extra: Ints, used: Ints, n: i64, level: u32, shift: i64) -> Void:
-    """Set every pair to what it wants at a level, and sum the lines."""
+    """Set every pair to what it wants at a level, and sum the vertices."""
     i: i64
     j: i64
     for j in range(n):
@@ -98,24 +99,24 @@ def _tally(weights: Ints, extra: Ints, used: Ints, n: i64, level: u32, shift: i6
 @cfunc
 @nogil
 @exceptval(check=False)
-def _most_overfull(used: Ints, room: Ints, lines: i64) -> i64:
-    line: i64
+def _most_overfull(used: Ints, room: Ints, vertices: i64) -> i64:
+    vertex: i64
     excess: i32 = 0
-    for line in range(lines):
-        excess = max(excess, used[line] - room[line])
+    for vertex in range(vertices):
+        excess = max(excess, used[vertex] - room[vertex])
     if excess == 0:
         return -1
-    line = 0
-    while used[line] - room[line] != excess:
-        line += 1
-    return line
+    vertex = 0
+    while used[vertex] - room[vertex] != excess:
+        vertex += 1
+    return vertex
 
 
 @cfunc
 @nogil
 @exceptval(check=False)
 def _highest_level(weights: Ints, n: i64, room: i32, ceiling: u32, shift: i64) -> u32:
-    """The highest level up to `ceiling` at which one line fits its room."""
+    """The highest level up to `ceiling` at which one vertex fits its room."""
     j: i64
     fits: i64 = 0
     too_high: i64 = ceiling + 1
@@ -157,7 +158,7 @@ def _top_up(
     fraction_bits: i32 = 30 - bit_length(cells)
     rounds: i64 = 0
     while open_rows:
-        # Small steps first, where most lines fill; then faster through the light pairs.
+        # Small steps first, where most vertices fill; then faster through the light pairs.
         whole = max(whole * 4 // 5 if rounds < 2 else whole * 2 // 3, 1)
         rounds += 1
         cap: i32 = min(whole, 1 << 26)
@@ -241,11 +242,11 @@ def _spread(extra: Ints, room: Ints, wants: Ints, n: i64) -> Vectorized:
 @nogil
 @exceptval(check=False)
 def _share(room: Ints, room_across: Ints, n: i64) -> i32:
-    """The cells that every open line on one side can give to each open line on the other."""
+    """The cells that every open vertex on one side can give to each open vertex on the other."""
     i: i64
     least: i32 = 1 << 30
     across: i32 = 0
     for i in range(n):
-        least = min(least, (room[i] - 1) & 0x3FFFFFFF)  # which puts a full line last
+        least = min(least, (room[i] - 1) & 0x3FFFFFFF)  # which puts a full vertex last
         across += min(room_across[i], 1)
     return (least + 1) // max(across, 1)

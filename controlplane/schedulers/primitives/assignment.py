@@ -1,3 +1,4 @@
+# cython: cdivision=True, binding=False
 """Maximum-weight matching in integers, by shortest augmenting paths (the Hungarian method)."""
 
 # ruff: noqa: F403, F405
@@ -5,10 +6,10 @@
 import cython
 
 if not cython.compiled:
-    from controlplane.native import *
+    from controlplane.native.types import *
 else:
     from cython import cfunc, exceptval, nogil  # type: ignore[no-redef]
-    from cython.cimports.controlplane.native import *
+    from cython.cimports.controlplane.native.types import *
 
 
 def heaviest_matching(weights: object, prices: object, match: object, n: i64) -> None:

@@ -1,3 +1,4 @@
+# cython: cdivision=True, binding=False
 """Split a regular bipartite multigraph into perfect matchings.
 
 One matching is kept, and written out step after step. When a pair runs out of circuits its row is
@@ -13,16 +14,16 @@ Sets of rows or columns are bit sets of `words` words:
 import cython
 
 if not cython.compiled:
-    from controlplane.native import *
+    from controlplane.native.types import *
 else:
     from cython import cfunc, exceptval, nogil  # type: ignore[no-redef]
-    from cython.cimports.controlplane.native import *
+    from cython.cimports.controlplane.native.types import *
 
 
 def decompose(counts: object, order: object, matchings: object, n: i64, loops_idle: bool) -> None:
     """Write the t-th matching to row order[t] of int16 `matchings`, using up int32 `counts`.
 
-    Every line of `counts` must sum to len(order). With `loops_idle`, i -> i is written as -1.
+    Every vertex of `counts` must sum to len(order). With `loops_idle`, i -> i is written as -1.
     """
     degree: i64 = len(order)  # type: ignore[arg-type]
     bit_scratch = bytearray(8 * (n + 1 + 2 * (degree + 1)) * ((n + 63) >> 6))

@@ -1,3 +1,4 @@
+# cython: cdivision=True, binding=False
 """The two steps of the paper's Algorithm 1: matrix rounding and the configuration model."""
 
 # ruff: noqa: F403, F405
@@ -5,10 +6,10 @@
 import cython
 
 if not cython.compiled:
-    from controlplane.native import *
+    from controlplane.native.types import *
 else:
     from cython import cfunc, exceptval, nogil  # type: ignore[no-redef]
-    from cython.cimports.controlplane.native import *
+    from cython.cimports.controlplane.native.types import *
 
 
 # What `choose` may do with an entry.
@@ -17,7 +18,7 @@ CHOSEN = cython.declare(cython.int, 2)
 
 
 def round_matrix(demand: object, rounded: object, n: i64, scale: i64) -> None:
-    """Scale int64 `demand` so that its heaviest line sums to `scale`, and round it into int32.
+    """Scale int64 `demand` so that its heaviest vertex sums to `scale`, and round it into int32.
 
     Every entry, row sum and column sum goes to its floor or ceiling (Bacharach, 1966).
     """
@@ -34,7 +35,7 @@ def round_matrix(demand: object, rounded: object, n: i64, scale: i64) -> None:
 
 
 def choose(state: object, quota: object, n: i64) -> None:
-    """Turn as many uint8 entries from 1 (offered) to 2 (chosen) as each line's quota allows.
+    """Turn as many uint8 entries from 1 (offered) to 2 (chosen) as each vertex's quota allows.
 
     An entry that is already chosen may be exchanged for others; one that is 0 is left alone.
     """

@@ -1,3 +1,4 @@
+# cython: cdivision=True, binding=False
 """The parts of a schedule that depend on the fabric alone."""
 
 # ruff: noqa: F403, F405
@@ -5,10 +6,10 @@
 import cython
 
 if not cython.compiled:
-    from controlplane.native import *
+    from controlplane.native.types import *
 else:
     from cython import cfunc, exceptval, nogil  # type: ignore[no-redef]
-    from cython.cimports.controlplane.native import *
+    from cython.cimports.controlplane.native.types import *
 
 
 def write_shifts(matchings: object, n: i64, start: i64, count: i64, first_shift: i64) -> None:

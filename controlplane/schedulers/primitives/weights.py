@@ -1,3 +1,4 @@
+# cython: cdivision=True, binding=False
 """Demand of any magnitude as 26-bit weights, so that the allocation works in 32-bit lanes."""
 
 # ruff: noqa: F403, F405
@@ -5,10 +6,10 @@
 import cython
 
 if not cython.compiled:
-    from controlplane.native import *
+    from controlplane.native.types import *
 else:
     from cython import cfunc, exceptval, nogil  # type: ignore[no-redef]
-    from cython.cimports.controlplane.native import *
+    from cython.cimports.controlplane.native.types import *
 
 
 def weigh(demand: object, weights: object, n: i64) -> None:

@@ -2,12 +2,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from tests.controlplane.schedulers.build.support import demand_of
 
-from controlplane.fabric import Fabric
-from controlplane.rows import QUANTIZERS, as_gathered, pack, unpack
-from tests.controlplane.schedulers.support import demand_of
+from controlplane.model.config import QUANTIZERS
+from controlplane.model.fabric import Fabric
+from controlplane.model.rows import as_gathered, pack, unpack
 from vermilion import compute_schedule
-from vermilion.traffic import load_workload
+from vermilion.traffic.workload import load_workload
 
 FABRIC = Fabric(32)
 LOADS = (0.001, 0.003, 0.01, 0.1, 0.55, 1, 4)

@@ -1,4 +1,4 @@
-"""The agents' kernels, compiled and interpreted. Python's integers and indices cannot wrap."""
+"""The agents' inner loops, compiled and interpreted. Python's integers and indices cannot wrap."""
 
 import json
 import subprocess
@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from controlplane.schedulers import COMPILED
+from controlplane.schedulers.build import COMPILED
 from tests.conftest import ROOT
 
 SCENARIO = """
@@ -35,7 +35,14 @@ def test_a_run_logs_the_same_bytes_either_way(cli, tmp_path, options):
     arguments = ["simulate", *options.split(), "--periods", "16", "--period", "100ms"]
     arguments += ["--scenario", tmp_path / "faults.toml", "--run-dir"]
     cli(*arguments, "compiled")
-    command = [sys.executable, "-m", "tests.interpreted", "kernel", *arguments, tmp_path / "plain"]
+    command = [
+        sys.executable,
+        "-m",
+        "tests.interpreted",
+        "controlplane,node_agent,switch_agent",
+        *arguments,
+        tmp_path / "plain",
+    ]
     subprocess.run(command, cwd=ROOT, capture_output=True, check=True)
 
     def logs(name):
@@ -47,7 +54,7 @@ def test_a_run_logs_the_same_bytes_either_way(cli, tmp_path, options):
 
 
 def test_one_package_left_unbuilt_is_noticed_and_recorded(tmp_path):
-    command = [sys.executable, "-m", "tests.interpreted", "node_agent/kernel", "simulate", "2"]
+    command = [sys.executable, "-m", "tests.interpreted", "node_agent", "simulate", "2"]
     command += ["--periods", "3", "--run-dir", tmp_path]
     result = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True)
     assert result.stderr.count("slow path") == 1

@@ -1,15 +1,14 @@
 """Agreement through loss, crashes and partitions, on the virtual clock."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 
-from controlplane.commands import GetView
-from controlplane.fabric import Fabric
-from controlplane.schedulers import build_slots
+from controlplane.model.fabric import Fabric
+from controlplane.protocol.commands import GetView
+from controlplane.schedulers.build import build_slots
+from tests.conftest import ROOT
 
-SCENARIOS = sorted((Path(__file__).parent.parent / "configs" / "scenarios").glob("*.toml"))
+SCENARIOS = sorted((ROOT / "configs" / "scenarios").glob("*.toml"))
 BUSY = {"traffic": "skew-0.5", "load": 0.4}
 
 
@@ -36,7 +35,7 @@ def test_a_tor_that_alone_lacks_rows_asks_for_them(simulate):
 
 def test_without_repair_loss_would_stop_updates(simulate, monkeypatch):
     monkeypatch.setattr("node_agent.gather.ASKS", ())
-    monkeypatch.setattr("switch_agent.kernel.crossbar.SHARE_PEERS", 0)
+    monkeypatch.setattr("switch_agent.crossbar.SHARE_PEERS", 0)
     run = simulate(32, [(0, "loss", {"rate": 0.05})], periods=15, **BUSY)
     assert run.sound_report().commit_rate < 0.2
 

@@ -2,7 +2,7 @@ from itertools import product
 
 import pytest
 
-from controlplane.majority import Ballot, Outcome
+from controlplane.protocol.majority import Ballot, Outcome
 
 
 @pytest.mark.parametrize("voters", range(1, 7))

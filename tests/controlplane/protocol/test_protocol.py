@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import vermilion
-from controlplane.commands import GetView, SetRate, StartFlow
-from controlplane.schedulers import ALGORITHMS
+from controlplane.model.config import ALGORITHMS
+from controlplane.protocol.commands import GetView, SetRate, StartFlow
 from tests.support import PERIOD_NS
 
 
@@ -120,16 +120,16 @@ def test_messages_grow_with_the_fibres_and_a_lossless_run_repairs_nothing(simula
 
 def test_a_tor_leaves_its_sockets_unread_only_as_it_begins_a_period_on_time(simulate):
     run = simulate(5, periods=8)
-    assert run.host("tor-0").needs_messages(0)  # a new life must learn who is there
-    tor = run.run_to(3.9).host("tor-0")
+    assert run.runner("tor-0").needs_messages(0)  # a new life must learn who is there
+    tor = run.run_to(3.9).runner("tor-0")
     needs = {at: tor.needs_messages(round(at * PERIOD_NS)) for at in (3.95, 4, 4.4, 4.5, 6.1)}
     assert needs == {3.95: True, 4: False, 4.4: False, 4.5: True, 6.1: True}
-    assert run.host("switch-0").needs_messages(4 * PERIOD_NS)
-    gathering = run.run_to(4.1).host("tor-0")
+    assert run.runner("switch-0").needs_messages(4 * PERIOD_NS)
+    gathering = run.run_to(4.1).runner("tor-0")
     assert gathering.needs_messages(5 * PERIOD_NS)  # frozen since before its rows came
 
 
 def test_a_tor_whose_clock_has_passed_the_end_still_reads(simulate):
     run = simulate(5, [(1, "skew", {"target": "tor-0", "time": "30ms"})], periods=4).run_to(3.8)
-    tor, now = run.host("tor-0"), run.simulator.now
+    tor, now = run.runner("tor-0"), run.simulator.now
     assert tor.listening(now) and tor.needs_messages(now)  # or unread messages would spin it

@@ -8,10 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from controlplane.config import Config
-from controlplane.fabric import Fabric
-from controlplane.kernel.decoder import Decoder
-from controlplane.messages import (
+from controlplane.model.config import Config
+from controlplane.model.fabric import Fabric
+from controlplane.protocol.messages import (
     Announcement,
     Down,
     Repair,
@@ -21,7 +20,8 @@ from controlplane.messages import (
     pack_route,
     row_length,
 )
-from controlplane.wire import BadMessageError, Envelope, encode, size_limit
+from controlplane.runtime.decoder import Decoder
+from controlplane.runtime.wire import BadMessageError, Envelope, encode, size_limit
 from tests.support import pack_cells
 
 CONFIG = Config(fabric=Fabric(5, 2))
@@ -97,7 +97,7 @@ def test_anything_else_is_refused_with_a_reason(data, at_tor):
 )
 def test_a_bad_message_is_counted_and_changes_nothing(simulate, agent, data, reason):
     run = simulate(5, switches=2, traffic="ring", periods=8).run_to(4.3)
-    run.host(agent).receive([(1, data)], run.simulator.now)
+    run.runner(agent).receive([(1, data)], run.simulator.now)
     report = run.sound_report()
     assert report.dropped_messages == {reason: 1}
     assert (report.commit_rate, report.unanimous_rate, report.bytes.lost) == (1, 1, 0)
@@ -106,7 +106,7 @@ def test_a_bad_message_is_counted_and_changes_nothing(simulate, agent, data, rea
 @pytest.mark.parametrize("peer", [-1, 5, 10**20])
 def test_a_sender_that_is_no_peer_is_counted(simulate, peer):
     run = simulate(5, switches=2, periods=6).run_to(4.3)
-    run.host("switch-0").receive([(peer, packet(Up(4, 0, b"")))], run.simulator.now)
+    run.runner("switch-0").receive([(peer, packet(Up(4, 0, b"")))], run.simulator.now)
     assert run.sound_report().dropped_messages == {"wrong_sender": 1}
 
 
@@ -116,7 +116,7 @@ def test_a_majority_cannot_make_a_switch_run_what_is_no_matching(simulate):
     for tor in range(5):
         vote = Vote(4, "forged", checksum_of(clash), clash)
         data = packet(Up(4, 0, b"", None, vote), sender=tor)
-        run.host("switch-0").receive([(tor, data)], run.simulator.now)
+        run.runner("switch-0").receive([(tor, data)], run.simulator.now)
     assert "forged" not in {line["digest"] for line in run.lines("*", "schedule_activated")}
     assert [line["reason"] for line in run.lines("*", "update_skipped")] == ["no_matchings"]
 
@@ -127,7 +127,7 @@ def test_a_flood_of_damaged_messages_neither_crashes_nor_grows_an_agent(simulate
     run = simulate(5, switches=2, traffic="ring", periods=125)
     held = []
     for period in range(120):
-        host = run.run_to(period + dice.random()).host(agent)
+        runner = run.run_to(period + dice.random()).runner(agent)
         bodies = [
             Up(period, 0, pack_cells([1, 2], [5, 5]), ROW, Vote(period, "d", b"c", None)),
             Down(
@@ -144,8 +144,8 @@ def test_a_flood_of_damaged_messages_neither_crashes_nor_grows_an_agent(simulate
             data = bytearray(packet(dice.choice(bodies), period, dice.randrange(100, 120)))
             for _ in range(dice.randrange(3)):
                 data[dice.randrange(len(data))] = dice.randrange(256)
-            host.receive([(1, bytes(data))], run.simulator.now)
-        held.append(len(pickle.dumps(host.agent)))
+            runner.receive([(1, bytes(data))], run.simulator.now)
+        held.append(len(pickle.dumps(runner.agent)))
     assert max(held[80:]) < 1.5 * max(held[10:40])
     logged = run.lines(agent, "messages_dropped")
     assert len(logged) <= 13

@@ -3,8 +3,8 @@ import json
 import os
 from datetime import UTC, datetime, timedelta
 
-from controlplane.events import RotorStarted
-from controlplane.logfile import CappedFile, Log
+from controlplane.protocol.events import RotorStarted
+from controlplane.runtime.logfile import CappedFile, Log
 
 
 def write(path, count, cap=10**6):
@@ -57,7 +57,7 @@ def test_a_full_disk_stops_the_log_and_not_the_control_plane(simulate, monkeypat
     with monkeypatch.context() as patch:
         patch.setattr(os, "write", full)
         run.run_to(20)
-    assert run.host("switch-0").agent.running()[0] == 18
+    assert run.runner("switch-0").agent.running()[0] == 18
     report = run.report()
     assert (report.verdict, report.violations, report.commit_rate) == ("incomplete", [], 1)
     assert report.periods_judged < 21

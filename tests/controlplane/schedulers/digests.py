@@ -1,4 +1,4 @@
-"""Digests over many cases. Run as a program, it uses the kernels' sources, interpreted."""
+"""Digests over many cases. Run as a program, it uses the compiled modules' sources, interpreted."""
 
 import json
 import warnings
@@ -7,7 +7,7 @@ from tests.interpreted import interpret
 
 
 def pinned_cases():
-    from controlplane.fabric import Fabric
+    from controlplane.model.fabric import Fabric
 
     yield "default", "skewed", Fabric(32), (), ()
     yield "uneven", "wide", Fabric(13, 5, 2), (), ()
@@ -16,8 +16,9 @@ def pinned_cases():
 
 
 def edge_cases():
-    from controlplane.fabric import Fabric
-    from tests.controlplane.schedulers.support import KINDS
+    from tests.controlplane.schedulers.build.support import KINDS
+
+    from controlplane.model.fabric import Fabric
 
     for kind in KINDS:
         yield f"{kind}-least", kind, Fabric(2, 1, 1), (), ()
@@ -29,8 +30,10 @@ def edge_cases():
 
 
 def digests(cases):
-    from controlplane.schedulers import ALGORITHMS, build_slots, digest_of
-    from tests.controlplane.schedulers.support import demand_of
+    from tests.controlplane.schedulers.build.support import demand_of
+
+    from controlplane.model.config import ALGORITHMS
+    from controlplane.schedulers.build import build_slots, digest_of
 
     return {
         f"{name} {algorithm}": digest_of(
@@ -42,7 +45,8 @@ def digests(cases):
 
 
 def float_results():
-    from tests.controlplane.schedulers.support import demand_of
+    from tests.controlplane.schedulers.build.support import demand_of
+
     from vermilion import compute_schedule
 
     units = (5e-324, 1e-300, 0.1, 1e302)
@@ -51,8 +55,8 @@ def float_results():
 
 
 if __name__ == "__main__":
-    interpret("kernel", "scheduling")
-    from controlplane.schedulers import COMPILED
+    interpret("controlplane", "vermilion/scheduling")
+    from controlplane.schedulers.build import COMPILED
 
     warnings.simplefilter("always")
     cases = [*pinned_cases(), *edge_cases()]

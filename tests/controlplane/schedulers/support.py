@@ -5,7 +5,7 @@ from fractions import Fraction
 import numpy as np
 from hypothesis import strategies as st
 
-from controlplane.fabric import Fabric
+from controlplane.model.fabric import Fabric
 
 KINDS = ("dense", "sparse", "skewed", "wide", "small", "incast", "ring", "uniform", "zero")
 

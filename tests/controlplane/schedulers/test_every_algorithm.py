@@ -5,11 +5,7 @@ import pytest
 from hypothesis import given, settings
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_flow
-
-from controlplane.errors import InputError
-from controlplane.fabric import Fabric
-from controlplane.schedulers import ALGORITHMS, build_slots, digest_of
-from tests.controlplane.schedulers.support import (
+from tests.controlplane.schedulers.build.support import (
     KINDS,
     cells_of,
     check_matchings,
@@ -17,6 +13,11 @@ from tests.controlplane.schedulers.support import (
     outages,
     problems,
 )
+
+from controlplane.model.config import ALGORITHMS
+from controlplane.model.errors import InputError
+from controlplane.model.fabric import Fabric
+from controlplane.schedulers.build import build_slots, digest_of
 
 every_algorithm = pytest.mark.parametrize("algorithm", ALGORITHMS)
 
@@ -121,7 +122,7 @@ def test_any_memory_layout_gives_the_same_schedule():
         assert (build_slots(same, fabric, "optimal") == expected).all()
 
 
-def test_wrong_arguments_never_reach_the_kernel():
+def test_wrong_arguments_never_reach_compiled_code():
     demand = demand_of("dense", 4)
     with pytest.raises(InputError, match="did you mean 'optimal'"):
         build_slots(demand, Fabric(4), "optimum")

@@ -4,10 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from scipy.optimize import Bounds, LinearConstraint, milp
-
-from controlplane.fabric import Fabric
-from controlplane.schedulers import ALGORITHMS, build_slots
-from tests.controlplane.schedulers.support import (
+from tests.controlplane.schedulers.build.support import (
     KINDS,
     cells_of,
     demand_of,
@@ -15,6 +12,10 @@ from tests.controlplane.schedulers.support import (
     problems,
     throughput_of,
 )
+
+from controlplane.model.config import ALGORITHMS
+from controlplane.model.fabric import Fabric
+from controlplane.schedulers.build import build_slots
 
 
 def achieved(demand, fabric, dead_tors=(), dead_switches=(), algorithm="optimal"):

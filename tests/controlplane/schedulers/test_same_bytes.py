@@ -3,10 +3,11 @@ import subprocess
 import sys
 
 import numpy as np
+from tests.controlplane.schedulers.build import digests
 
-from controlplane.schedulers import SLOW_PATH_NOTICE, VERSION, digest_of
+from controlplane.runtime.wire import VERSION
+from controlplane.schedulers.build import SLOW_PATH_NOTICE, digest_of
 from tests.conftest import ROOT
-from tests.controlplane.schedulers import digests
 
 # Whoever changes one of these must raise VERSION, or old and new agents would outvote each other.
 PINNED_VERSION = 3
@@ -34,7 +35,7 @@ def test_digests_are_those_of_this_version():
     assert (VERSION, digests.digests(digests.pinned_cases())) == (PINNED_VERSION, PINNED)
 
 
-def test_interpreted_kernels_give_the_same_bytes_and_say_once_that_they_are_slow():
+def test_interpreted_sources_give_the_same_bytes_and_say_once_that_they_are_slow():
     """Python's integers never overflow, so this also catches any overflow in the compiled code."""
     result = subprocess.run(
         [sys.executable, "-m", digests.__name__], cwd=ROOT, capture_output=True, text=True

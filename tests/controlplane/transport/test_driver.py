@@ -11,19 +11,19 @@ from pathlib import Path
 import pytest
 import zmq
 
-from controlplane import computation
-from controlplane.commands import Feed, GetStatus, Offer, Stop
-from controlplane.config import Config
-from controlplane.fabric import Fabric
-from controlplane.host import Host
-from controlplane.live.driver import Driver
-from controlplane.live.loop import run_loop
-from controlplane.live.network import LocalNetwork
-from controlplane.live.sockets import Sockets
-from controlplane.names import agent_names
-from vermilion.plan import kind_of
-from vermilion.report.summary import analyse
-from vermilion.runs import Run, RunInfo, claim_folder
+from controlplane.model.config import Config
+from controlplane.model.fabric import Fabric
+from controlplane.model.names import agent_names
+from controlplane.protocol import computation
+from controlplane.protocol.commands import Feed, GetStatus, Offer, Stop
+from controlplane.runtime.runner import Runner
+from controlplane.transport.driver import Driver
+from controlplane.transport.loop import run_loop
+from controlplane.transport.network import LocalNetwork
+from controlplane.transport.sockets import Sockets
+from vermilion.analysis.report import analyse
+from vermilion.run.folder import Run, RunInfo, claim_folder
+from vermilion.run.plan import kind_of
 
 CONFIG = Config(fabric=Fabric(3, 2), wall_period_ns=60_000_000)
 
@@ -42,10 +42,10 @@ class Rig:
     async def live(self, name):
         sockets = Sockets(self.network, CONFIG, name)
         try:
-            host = Host(kind_of(name), CONFIG, name, self.run.open_log(name, 1), -1)
+            runner = Runner(kind_of(name), CONFIG, name, self.run.open_log(name, 1), -1)
             if name == "tor-0":
-                host.command(Offer(Feed(0, "test", [[0, 10**10, 0]], 1, [])), -1)
-            driver = Driver(host, sockets, self.origin_ns)
+                runner.command(Offer(Feed(0, "test", [[0, 10**10, 0]], 1, [])), -1)
+            driver = Driver(runner, sockets, self.origin_ns)
             self.started[name].set_result((driver, asyncio.get_running_loop()))
             await driver.run()
         finally:
@@ -86,7 +86,7 @@ class Rig:
 
 @pytest.fixture
 def rig(tmp_path, monkeypatch):
-    monkeypatch.setattr("controlplane.live.sockets._set_scheduling", lambda name: None)
+    monkeypatch.setattr("controlplane.transport.sockets._set_scheduling", lambda name: None)
     with tempfile.TemporaryDirectory() as sockets:
         rig = Rig(tmp_path / "run", Path(sockets))
         yield rig
@@ -104,7 +104,7 @@ async def test_agents_agree_over_zeromq_and_close_their_books(rig):
 def release(monkeypatch):
     release = threading.Event()
     monkeypatch.setattr(
-        "controlplane.live.worker.compute",
+        "controlplane.transport.worker.compute",
         lambda *job: release.wait() and computation.compute(*job),
     )
     return release
@@ -139,7 +139,7 @@ async def test_the_event_loop_keeps_its_timers_while_the_agent_takes_turns(rig):
 
 async def test_an_error_in_a_turn_ends_the_agent_with_that_error(rig):
     def break_tor(driver):
-        driver._host.agent.advance = lambda now: 1 / 0
+        driver._runner.agent.advance = lambda now: 1 / 0
 
     rig.inside("tor-2", break_tor)
     with pytest.raises(ZeroDivisionError):

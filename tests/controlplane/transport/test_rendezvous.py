@@ -6,11 +6,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from controlplane.config import Config
-from controlplane.fabric import Fabric
-from controlplane.names import agent_names, is_tor, peer_names
-from controlplane.offsets import OffsetMeter, offset_limit_ns
-from controlplane.rendezvous import GREETING_NS, SILENCE_NS, TWIN_NS, Rendezvous
+from controlplane.model.config import Config
+from controlplane.model.fabric import Fabric
+from controlplane.model.names import agent_names, is_tor, peer_names
+from controlplane.transport.clock_offsets import OffsetMeter, offset_limit_ns
+from controlplane.transport.rendezvous import GREETING_NS, SILENCE_NS, TWIN_NS, Rendezvous
 
 FABRIC = Fabric(3, 2)
 NAMES = agent_names(FABRIC)
@@ -23,10 +23,10 @@ class World:
         self.now = 10**18
         self.agents = []
 
-    def add(self, name, ahead_ns=0, **terms):
+    def add(self, name, ahead_ns=0, **settings):
         life = 1 + self.random.getrandbits(62)
-        terms = {"algorithm": "optimal", **terms}
-        agent = Rendezvous(name, peer_names(name, FABRIC), terms, life, MARGIN_NS)
+        settings = {"algorithm": "optimal", **settings}
+        agent = Rendezvous(name, peer_names(name, FABRIC), settings, life, MARGIN_NS)
         agent.name, agent.ahead_ns = name, ahead_ns
         self.agents.append(agent)
         return agent

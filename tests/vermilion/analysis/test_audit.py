@@ -7,9 +7,9 @@ from pathlib import Path
 import msgspec
 import pytest
 
-from controlplane.events import EVENTS
-from vermilion.report.summary import analyse
-from vermilion.runs import open_run
+from controlplane.protocol.events import EVENTS
+from vermilion.analysis.report import analyse
+from vermilion.run.folder import open_run
 
 ROOT = Path(__file__).parents[3]
 

@@ -7,7 +7,7 @@ import pytest
 
 from vermilion import compute_schedule
 from vermilion.scheduling.summary import find_bottleneck
-from vermilion.traffic import load_demand
+from vermilion.traffic.demand import load_demand
 
 TESTS = Path(__file__).parents[2]
 RACKS = TESTS.parent / "configs" / "traffic" / "racks.csv"

@@ -11,7 +11,7 @@ import pytest
 
 import vermilion
 from tests.support import alive, eventually, read_lines
-from vermilion.runs import open_run
+from vermilion.run.folder import open_run
 
 
 @pytest.fixture

@@ -5,11 +5,11 @@ import json
 import numpy as np
 import pytest
 
-from controlplane.fabric import Fabric
+from controlplane.model.fabric import Fabric
 from vermilion.evaluate.fct.parameters import Setup
 from vermilion.evaluate.fct.workload import PoissonTraffic
-from vermilion.traffic import WEB_SEARCH
 from vermilion.traffic.patterns import pattern
+from vermilion.traffic.sizes import WEB_SEARCH
 
 # The round-robin phase fills its slots. A demand cell in it would be dark in the agents' first
 # period, before any switch has announced it.

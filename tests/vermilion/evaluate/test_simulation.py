@@ -9,16 +9,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from controlplane.fabric import Fabric
+from controlplane.model.fabric import Fabric
 from tests.conftest import ROOT
 from vermilion.evaluate.fct.parameters import Setup
+from vermilion.evaluate.fct.settings import SYSTEMS
 from vermilion.evaluate.fct.simulation import COMPILED, simulate
 from vermilion.evaluate.fct.summary import percentile
-from vermilion.evaluate.fct.systems import SYSTEMS, build_system, heaviest_matchings
+from vermilion.evaluate.fct.systems import build_system, heaviest_matchings
 from vermilion.evaluate.fct.topologies import expander_distances, opera_cycle, rotor_cycle
 from vermilion.evaluate.fct.workload import PoissonTraffic, listed_workload
-from vermilion.traffic import WEB_SEARCH, FlowSizes, poisson_flows
 from vermilion.traffic.patterns import pattern
+from vermilion.traffic.poisson import poisson_flows
+from vermilion.traffic.sizes import WEB_SEARCH, FlowSizes
 
 CELL = 56_250
 MS = 1_000_000
@@ -251,12 +253,12 @@ def test_an_unfinished_flow_marks_just_the_percentiles_that_it_could_change():
 
 
 @pytest.mark.skipif(not COMPILED, reason="there is nothing to compare with")
-def test_the_kernel_gives_the_same_results_interpreted(cli):
+def test_the_simulator_gives_the_same_results_interpreted(cli):
     arguments = "evaluate fct 6 --switches 3 --load 0.9 --duration 150us --drain 100us --jobs 1"
     arguments += (
         " --traffic skew-0.5 --opera-cutoff 3MB --service round-robin,shortest-first --json"
     )
-    command = [sys.executable, "-m", "tests.interpreted", "fct/kernel", *arguments.split()]
+    command = [sys.executable, "-m", "tests.interpreted", "vermilion/evaluate", *arguments.split()]
     interpreted = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True)
     assert "runs interpreted" in interpreted.stderr
     assert json.loads(interpreted.stdout) == json.loads(cli(*arguments.split()).stdout)

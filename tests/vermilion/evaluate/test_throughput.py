@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from controlplane.fabric import Fabric
+from controlplane.model.fabric import Fabric
 from vermilion.evaluate.throughput.bvn import decompose
 from vermilion.evaluate.throughput.multihop import multihop_throughput
 from vermilion.evaluate.throughput.systems import measure

@@ -11,7 +11,7 @@ import time
 import pytest
 
 import vermilion
-from controlplane.live.keys import create_keys
+from controlplane.transport.keys import create_keys
 
 PORTS = 32
 

@@ -6,8 +6,8 @@ import shutil
 import pytest
 
 import vermilion
-from vermilion.report.summary import analyse
-from vermilion.runs import open_run, open_runs
+from vermilion.analysis.report import analyse
+from vermilion.run.folder import open_run, open_runs
 
 
 def test_agents_are_steered_restarted_and_stopped_without_a_supervisor(bench, cli, tmp_path):
@@ -70,7 +70,8 @@ def test_a_clock_that_is_out_is_measured_and_warned_of(bench):
 
 def test_agents_that_differ_refuse_each_other_by_name(bench, tmp_path):
     bench.configure()
-    older = "import controlplane.schedulers as s, controlplane.wire as w; s.VERSION = w.VERSION = 0"
+    older = "import controlplane.schedulers.build as s, controlplane.runtime.wire as w; "
+    older += "s.SCHEDULER_VERSION = w.VERSION = 0"
     agents = [
         bench.agent("switch-0"),
         bench.agent("tor-1", "--algorithm", "paper", "--k", 2, prelude=older),

@@ -6,17 +6,18 @@ from pathlib import Path
 
 import pytest
 
-from controlplane.config import Config
-from controlplane.errors import InputError
-from controlplane.fabric import Fabric
-from controlplane.live.keys import Keyring, create_keys
-from vermilion.hosts import site
-from vermilion.hosts.folder import join_folder
-from vermilion.hosts.roles import choose_role
-from vermilion.hosts.terms import default_period_ns, terms_of
-from vermilion.runs import RunInfo, Site, open_runs, recent_folders
-from vermilion.scenario import plan_run
-from vermilion.settings import load_settings
+from controlplane.model.config import Config
+from controlplane.model.errors import InputError
+from controlplane.model.fabric import Fabric
+from controlplane.transport.keys import Keyring, create_keys
+from vermilion.multihost import addresses
+from vermilion.multihost.folder import join_folder
+from vermilion.multihost.roles import choose_role
+from vermilion.multihost.shared_settings import common_period_ns, shared_settings
+from vermilion.run.deployment import Deployment
+from vermilion.run.folder import RunInfo, open_runs, recent_folders
+from vermilion.run.scenario import plan_run
+from vermilion.run.settings import config_of, load_settings
 
 ROOT = Path(__file__).parents[3]
 FABRIC = Fabric(4, 2)
@@ -52,14 +53,14 @@ def test_a_bad_role_is_explained(role, environment, message):
 
 
 def test_host_lists():
-    assert site.parse_hosts("n[08-10,3].lab, b,b") == (
+    assert addresses.parse_hosts("n[08-10,3].lab, b,b") == (
         "n08.lab",
         "n09.lab",
         "n10.lab",
         "n3.lab",
         "b",
     )
-    assert site.parse_hosts(["::1", "a b"]) == ("::1", "a", "b")
+    assert addresses.parse_hosts(["::1", "a b"]) == ("::1", "a", "b")
 
 
 @pytest.mark.parametrize(
@@ -80,26 +81,30 @@ def test_host_lists():
 def test_a_bad_network_table_is_explained(tmp_path, table, message):
     (path := tmp_path / "c.toml").write_text(table)
     with pytest.raises(InputError, match=message):
-        site.load_site(path)
+        addresses.load_deployment(path)
 
 
 def test_the_default_and_the_example_stay_on_loopback():
     example = ROOT / "configs" / "hosts.toml"
-    assert site.load_site(None).hosts == site.load_site(example).hosts == ("127.0.0.1",)
-    assert site.load_site(example).keys == str(ROOT / "configs" / "keys")
-    assert site.load_site(example, port=2000).port == 2000
+    assert (
+        addresses.load_deployment(None).hosts
+        == addresses.load_deployment(example).hosts
+        == ("127.0.0.1",)
+    )
+    assert addresses.load_deployment(example).keys == str(ROOT / "configs" / "keys")
+    assert addresses.load_deployment(example, port=2000).port == 2000
     assert load_settings(example).tors == 8
 
 
 def test_each_host_gets_one_address_that_the_others_can_reach(monkeypatch):
     with pytest.raises(InputError, match="no one host's address"):
-        site.resolve(("0.0.0.0",))
+        addresses.resolve(("0.0.0.0",))
     known = {"here": "127.0.1.1", "there": "192.0.2.2", "alias": "192.0.2.2"}
-    monkeypatch.setattr(site, "_address_of", lambda host: known.get(host, host))
-    monkeypatch.setattr(site, "_address_towards", {"192.0.2.2": "192.0.2.1"}.get)
-    assert site.resolve(("here", "there", "alias")) == ["192.0.2.1", "192.0.2.2"]
+    monkeypatch.setattr(addresses, "_address_of", lambda host: known.get(host, host))
+    monkeypatch.setattr(addresses, "_address_towards", {"192.0.2.2": "192.0.2.1"}.get)
+    assert addresses.resolve(("here", "there", "alias")) == ["192.0.2.1", "192.0.2.2"]
     with pytest.raises(InputError, match=r"cannot reach 127\.0\.0\.1"):
-        site.resolve(("127.0.0.1", "there"))
+        addresses.resolve(("127.0.0.1", "there"))
 
 
 def test_keys_are_private_and_never_overwritten(cli, tmp_path):
@@ -143,9 +148,9 @@ def test_keys_of_format_1_still_read(tmp_path):
     assert Keyring(tmp_path, "tor-0").owners == {bytes.fromhex(public): "tor-0"}
 
 
-def terms(**flags):
+def settings(**flags):
     settings = load_settings(None, **{"tors": 4, "traffic": "ring", **flags})
-    return terms_of(plan_run(settings, settings.config(10**8))[0])
+    return shared_settings(plan_run(settings, config_of(settings, 10**8))[0])
 
 
 @pytest.mark.parametrize(
@@ -164,16 +169,16 @@ def terms(**flags):
     ],
 )
 def test_terms_go_by_the_names_that_users_know(key, value, shown):
-    assert terms() == terms()
-    assert terms(**{key: value})[key] == shown != terms().get(key)
+    assert settings() == settings()
+    assert settings(**{key: value})[key] == shown != settings().get(key)
 
 
 def test_traffic_is_compared_by_content():
-    assert terms(load=0.4)["traffic"] != terms(load=0.5)["traffic"]
+    assert settings(load=0.4)["traffic"] != settings(load=0.5)["traffic"]
 
 
 def test_the_default_period_grows_with_the_fabric():
-    periods = [default_period_ns(Fabric(tors), "phase", "optimal") for tors in (4, 32, 256)]
+    periods = [common_period_ns(Fabric(tors), "phase", "optimal") for tors in (4, 32, 256)]
     assert 10**8 == periods[0] < periods[1] < periods[2]
 
 
@@ -183,7 +188,7 @@ def info(run_id, keys="keys"):
         config=Config(fabric=FABRIC, run_id=run_id),
         origin_unix_ns=2 * 10**18 + run_id,
         scheduler_version=1,
-        network=Site(("127.0.0.1",), 2000, keys),
+        network=Deployment(("127.0.0.1",), 2000, keys),
     )
 
 

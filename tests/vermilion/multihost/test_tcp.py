@@ -6,12 +6,12 @@ import psutil
 import pytest
 import zmq
 
-from controlplane.config import Config
-from controlplane.errors import VermilionError
-from controlplane.fabric import Fabric
-from controlplane.live.keys import Keyring, create_keys
-from controlplane.live.sockets import Sockets
-from controlplane.live.tcp import TcpNetwork, port_number
+from controlplane.model.config import Config
+from controlplane.model.errors import VermilionError
+from controlplane.model.fabric import Fabric
+from controlplane.transport.keys import Keyring, create_keys
+from controlplane.transport.sockets import Sockets
+from controlplane.transport.tcp import TcpNetwork, port_number
 
 NAMES = ["tor-0", "tor-1", "switch-0", "switch-1"]
 WAIT_MS = 30_000
@@ -61,7 +61,7 @@ def admits(router, connect):
     ("name", "port", "allowed"),
     [
         ("tor-1", "fabric-0", True),
-        ("tor-1", "meeting-0", True),
+        ("tor-1", "rendezvous-0", True),
         ("operator", "switch-0", True),
         ("tor-1", "switch-0", False),
         ("switch-1", "switch-0", False),
@@ -93,8 +93,8 @@ def test_a_peer_without_a_key_is_refused(context, ring, network, base_port):
 
 def test_a_dialer_refuses_a_listener_with_the_wrong_key(context, ring, network):
     dealer = context.socket(zmq.DEALER)
-    router = listen(context, network(ring("switch-1")), "meeting-0")
-    assert not admits(router, lambda: network(ring("tor-0")).dial(dealer, "meeting-0"))
+    router = listen(context, network(ring("switch-1")), "rendezvous-0")
+    assert not admits(router, lambda: network(ring("tor-0")).dial(dealer, "rendezvous-0"))
 
 
 def test_a_tor_is_known_by_its_key_and_nothing_queues_for_an_empty_host(context, ring, network):
@@ -122,8 +122,8 @@ def test_only_the_given_address_is_listened_on(context, ring, network, base_port
 
 
 def test_a_slow_tor_still_reads_the_last_word_of_a_switch_that_leaves(ring, network, monkeypatch):
-    monkeypatch.setattr("controlplane.live.sockets.SEE_OFF_S", 60)
-    monkeypatch.setattr("controlplane.live.sockets._set_scheduling", lambda name: None)
+    monkeypatch.setattr("controlplane.transport.sockets.SEE_OFF_S", 60)
+    monkeypatch.setattr("controlplane.transport.sockets._set_scheduling", lambda name: None)
     config = Config(fabric=Fabric(2, 1))
     switch, tor = (Sockets(network(ring(name)), config, name) for name in ("switch-0", "tor-0"))
     assert tor.fibres.connected(WAIT_MS)

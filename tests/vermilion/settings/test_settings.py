@@ -2,11 +2,11 @@ from pathlib import Path
 
 import pytest
 
-from controlplane.errors import InputError
-from vermilion.settings import PARSERS, load_settings
+from controlplane.model.errors import InputError
+from vermilion.run.settings import RUN, config_of, load_settings
 from vermilion.simulation.planning import plan_simulation
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 
 
 def saved(tmp_path, text, encoding="utf-8"):
@@ -16,7 +16,7 @@ def saved(tmp_path, text, encoding="utf-8"):
 
 def test_flags_override_the_file_which_overrides_the_defaults(tmp_path):
     path = saved(tmp_path, 'tors = 8\nk = 5\nswitches = 2\nperiods = 7\nperiod = "50ms"')
-    config = load_settings(path, k=2, switches=None, duration="1s").config(10**8)
+    config = config_of(load_settings(path, k=2, switches=None, duration="1s"), 10**8)
     fabric = config.fabric
     assert (fabric.tors, fabric.k, fabric.switches, config.algorithm) == (8, 2, 2, "optimal")
     assert config.periods == 20
@@ -77,7 +77,7 @@ def test_each_example_runs_as_it_is(cli, name):
 
 def test_every_key_is_in_the_manual():
     manual = (ROOT / "docs" / "configuration.md").read_text()
-    assert [key for key in PARSERS if f"`{key}`" not in manual] == []
+    assert [key for key in RUN if f"`{key}`" not in manual] == []
 
 
 def test_a_format_1_configuration_and_scenario_open_whole():

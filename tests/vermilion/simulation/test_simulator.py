@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from typer.testing import CliRunner
 
 from vermilion.cli.main import build_app
-from vermilion.simulation.campaign import run_trial
-from vermilion.simulation.state_sets import EMPTY, StateSets
+from vermilion.verification.campaign import run_trial
+from vermilion.verification.state_sets import EMPTY, StateSets
 
 
 def logs(run):
@@ -39,7 +39,7 @@ def test_a_trials_command_replays_it(cli):
 
 def test_a_failing_seed_prints_the_command_that_replays_it(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("switch_agent.kernel.crossbar.Crossbar.steer_data", lambda *_: 0)
+    monkeypatch.setattr("switch_agent.crossbar.Crossbar.steer_data", lambda *_: 0)
     result = CliRunner().invoke(build_app(), ["simulate", "4", "--chaos", "--seed", "2", "--json"])
     command = result.stderr.partition("Replay it with: ")[2].splitlines()[0]
     again = CliRunner().invoke(build_app(), [*shlex.split(command)[1:], "--json"])

@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 import vermilion
-from controlplane.errors import VermilionError
+from controlplane.model.errors import VermilionError
 from tests.support import alive, eventually, read_lines
 
 VERMILION = [sys.executable, "-m", "vermilion"]
@@ -104,7 +104,7 @@ def test_the_repl_on_a_real_terminal(tmp_path):
         terminal.close(force=True)
     assert terminal.exitstatus == 0
     assert not any(map(alive, pids))
-    assert "tor.schedule()" in (vermilion.runs.state_folder() / "history").read_text()
+    assert "tor.schedule()" in (vermilion.run.folder.state_folder() / "history").read_text()
 
 
 @pytest.mark.parametrize(
@@ -139,7 +139,7 @@ def test_an_agent_that_fails_to_start_is_named_and_the_rest_are_stopped(tmp_path
         (folder / "logs" / "tor-2.jsonl").symlink_to(folder / "no" / "such" / "place")
         return folder
 
-    monkeypatch.setattr("vermilion.cluster.launcher.claim_folder", claim)
+    monkeypatch.setattr("vermilion.supervisor.launcher.claim_folder", claim)
     with pytest.raises(VermilionError, match=r"tor-2 failed to start: .*No such file"):
         vermilion.launch(4, run_dir=tmp_path / "run")
     left = [p for p in psutil.process_iter(["cwd"]) if str(tmp_path) in _open_files(p)]
@@ -166,7 +166,7 @@ def test_a_period_that_cannot_be_kept_is_said_so_with_one_that_can(cli):
 def test_agents_and_help_import_nothing_heavy():
     code = "import sys, {}; print([*{{'scipy', 'matplotlib', 'ptpython', {}}} & set(sys.modules)])"
     for module, more in [
-        ("vermilion.cluster.supervisor", "'typer'"),
+        ("vermilion.supervisor.supervisor", "'typer'"),
         ("vermilion.cli.main as m; m.build_app()", "'numpy', 'zmq'"),
     ]:
         output = subprocess.check_output([sys.executable, "-c", code.format(module, more)])

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from vermilion import compute_schedule
-from vermilion.display.heatmap import heatmap, side_by_side
+from vermilion.text.heatmap import heatmap, side_by_side
 
 
 def plain(text):

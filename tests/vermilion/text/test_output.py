@@ -2,8 +2,8 @@ import os
 
 import pytest
 
-from controlplane.errors import InputError, VermilionError
-from vermilion.output import csv_text, write_output
+from controlplane.model.errors import InputError, VermilionError
+from vermilion.text.output import csv_text, write_output
 
 
 def test_a_failure_leaves_the_old_file_and_nothing_else(tmp_path):

@@ -1,7 +1,7 @@
 import pytest
 
-from controlplane.errors import InputError
-from vermilion.units import format_size, format_time, parse_rate, parse_size, parse_time
+from controlplane.model.errors import InputError
+from vermilion.text.units import format_size, format_time, parse_rate, parse_size, parse_time
 
 
 @pytest.mark.parametrize(

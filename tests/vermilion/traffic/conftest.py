@@ -1,6 +1,7 @@
 import pytest
 
-from vermilion.traffic import ReadOptions, load_demand
+from vermilion.traffic.demand import load_demand
+from vermilion.traffic.options import ReadOptions
 
 
 @pytest.fixture

@@ -5,19 +5,17 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from controlplane.errors import InputError
-from controlplane.fabric import Fabric
-from vermilion.traffic import (
-    PATTERNS,
-    WEB_SEARCH,
-    ReadOptions,
-    load_demand,
-    load_workload,
-    poisson_flows,
-    read_flow_sizes,
-    workload,
-)
+from controlplane.model.errors import InputError
+from controlplane.model.fabric import Fabric
+from vermilion.traffic import workload
+from vermilion.traffic.demand import load_demand
 from vermilion.traffic.draws import generator
+from vermilion.traffic.formats.size_distribution import read_flow_sizes
+from vermilion.traffic.options import ReadOptions
+from vermilion.traffic.patterns import PATTERNS
+from vermilion.traffic.poisson import poisson_flows
+from vermilion.traffic.sizes import WEB_SEARCH
+from vermilion.traffic.workload import load_workload
 
 EXAMPLES = Path(__file__).parents[3] / "configs" / "traffic"
 FABRIC = Fabric(8)

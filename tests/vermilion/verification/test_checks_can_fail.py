@@ -2,20 +2,20 @@
 
 import pytest
 
-from controlplane.fabric import Fabric
+from controlplane.model.fabric import Fabric
 from node_agent.uplinks import Uplink
-from switch_agent.kernel.crossbar import Crossbar
+from switch_agent.crossbar import Crossbar
 from switch_agent.switch import Switch
-from vermilion.simulation.exhaustive import Search
-from vermilion.simulation.local_states import BrokenError
+from vermilion.verification.exhaustive import Search
+from vermilion.verification.local_states import BrokenError
 
 
 def accept_a_minority(patch):
-    patch.setattr("controlplane.majority.quorum", lambda voters: voters // 2)
+    patch.setattr("controlplane.protocol.majority.quorum", lambda voters: voters // 2)
 
 
 def trust_an_old_announcement(patch):
-    def told(self, reign):
+    def told(self, interval):
         return self.announcements[max(self.announcements)] if self.announcements else None
 
     patch.setattr(Uplink, "told", told)

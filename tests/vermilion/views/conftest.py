@@ -1,7 +1,7 @@
 import pytest
 
-from vermilion.runs import claim_folder
-from vermilion.settings import load_settings
+from vermilion.run.folder import claim_folder
+from vermilion.run.settings import load_settings
 from vermilion.simulation.planning import plan_simulation
 from vermilion.simulation.simulator import Simulator
 

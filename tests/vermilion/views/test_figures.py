@@ -6,8 +6,8 @@ import shutil
 import numpy as np
 import pytest
 
-from controlplane.commands import GetView, SetRate, StartFlow
-from vermilion.runs import open_run
+from controlplane.protocol.commands import GetView, SetRate, StartFlow
+from vermilion.run.folder import open_run
 from vermilion.views import reaction
 from vermilion.views.epochs import epoch_table
 from vermilion.views.matrices import circuits_bps, rebuild, to_bps
@@ -120,7 +120,7 @@ def test_missing_lines_leave_gaps_and_no_guesses(eventful, tmp_path):
 def test_rebuilt_matrices_are_those_that_a_tor_held(simulator):
     made = simulator([*SHIFT, {"period": 5, "action": "kill", "target": ["tor-6", "switch-0"]}])
     made.run_until(int(13.8 * PERIOD_NS))
-    held = made.processes["tor-1"].host.command(GetView(), made.now).active
+    held = made.processes["tor-1"].runner.command(GetView(), made.now).active
     made.run_until()
     rebuilt, fabric = rebuild(record(made.run), held.epoch), made.run.info.config.fabric
     assert (rebuilt.dead_tors, rebuilt.dead_switches) == ((6,), (0,))
@@ -175,7 +175,7 @@ def test_traffic_that_no_schedule_saw_is_never_reflected(simulate, options):
 def test_an_injection_is_timed_from_its_own_moment(simulator):
     made = simulator()
     made.run_until(5 * PERIOD_NS)
-    made.processes["tor-0"].host.command(SetRate(5, 200 * 10**9), made.now)
+    made.processes["tor-0"].runner.command(SetRate(5, 200 * 10**9), made.now)
     made.run_until()
     (injection,) = measure_reactions(record(made.run)).measured
     assert 5 <= injection.period <= 5.5
@@ -192,7 +192,7 @@ def test_flows_that_never_finish_are_counted(simulator):
     made = simulator()
     made.run_until(5 * PERIOD_NS)
     for size_bytes in (1000, 10**9, 10**9, 10**12):
-        made.processes["tor-0"].host.command(StartFlow(3, size_bytes), made.now)
+        made.processes["tor-0"].runner.command(StartFlow(3, size_bytes), made.now)
     made.run_until()
     recording = record(made.run)
     flows = recording.report.flows

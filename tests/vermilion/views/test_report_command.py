@@ -10,16 +10,16 @@ import pexpect
 import pytest
 
 from vermilion.views.comparison import column_of, render_comparison
+from vermilion.views.epoch_detail import EpochObserver, describe_epoch, render_epoch
 from vermilion.views.page import series, snapshots
 from vermilion.views.page.document import render_page
 from vermilion.views.recording import record
-from vermilion.views.story import Witness, render_story, tell_story
 
 
 def story_of(run, epoch):
-    witness = Witness(epoch)
-    recording = record(run, [witness])
-    return " ".join(render_story(tell_story(recording, witness), recording).split())
+    observer = EpochObserver(epoch)
+    recording = record(run, [observer])
+    return " ".join(render_epoch(describe_epoch(recording, observer), recording).split())
 
 
 def data_of(page):

@@ -7,8 +7,8 @@ import pexpect
 import pytest
 
 import vermilion
-from controlplane.commands import GetStatus
-from vermilion.cluster.protocol import Roster
+from controlplane.protocol.commands import GetStatus
+from vermilion.supervisor.notes import Roster
 from vermilion.views.epochs import epoch_table
 from vermilion.views.recording import record
 from vermilion.views.top.screen import draw_frame
@@ -37,7 +37,7 @@ class Simulated:
         return list(roster.pids)
 
     def ask_one(self, name, command):
-        return self.simulator.processes[name].host.command(command, self.simulator.now)
+        return self.simulator.processes[name].runner.command(command, self.simulator.now)
 
     def statuses(self, names):
         return {name: self.ask_one(name, GetStatus()) for name in names}

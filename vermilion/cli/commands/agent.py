@@ -2,41 +2,36 @@ import os
 import sys
 from importlib import import_module
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Option
 
-from controlplane.errors import InputError
-from vermilion.cli.options import ConfigFile, Count, Text
-from vermilion.cli.run_options import Tors, takes_settings
+from controlplane.model.errors import InputError
+from vermilion.cli.flags import run_settings, takes_settings
+from vermilion.cli.options import ConfigFile, Text
 
-KeysDir = Annotated[
-    Path | None,
-    Option("--keys", metavar="DIR", help="The keys' folder. [default: keys, beside --config]"),
-]
+if TYPE_CHECKING:
+    from vermilion.settings.load import Declarations
 
 
 def register(app: typer.Typer) -> None:
     app.command()(agent)
 
 
-@takes_settings
+def _settings() -> "Declarations":
+    from vermilion.run.deployment import NETWORK
+
+    return NETWORK | run_settings()
+
+
+@takes_settings(_settings)
 def agent(
-    tors: Tors = None,
     config: ConfigFile = None,
     role: Annotated[
         Text,
         Option("--role", metavar="NAME", help="Such as tor-3 or switch-0. [default: by the rank]"),
     ] = None,
-    hosts: Annotated[
-        Text,
-        Option("--hosts", metavar="LIST", help="Such as a,b or node[1-4]. [default: 127.0.0.1]"),
-    ] = None,
-    port: Annotated[
-        Count, Option("--port", metavar="PORT", help="The cluster's first. [default: 27500]")
-    ] = None,
-    keys: KeysDir = None,
     wait: Annotated[
         str, Option("--wait", metavar="TIME", help="How long to wait for the other agents.")
     ] = "5min",
@@ -56,19 +51,22 @@ def agent(
     `vermilion keys`.
     """
     _travel_light()
-    from vermilion.hosts.agent import run_agent
-    from vermilion.hosts.roles import choose_role
-    from vermilion.hosts.site import load_site
-    from vermilion.settings import load_settings
-    from vermilion.units import parse_time
+    from vermilion.multihost.agent import run_agent
+    from vermilion.multihost.roles import choose_role
+    from vermilion.run.deployment import NETWORK, load_deployment
+    from vermilion.run.settings import load_settings
+    from vermilion.text.units import parse_time
 
-    settings = load_settings(config, tors=tors, **flags)
-    site = load_site(config, hosts=hosts, port=port, keys=keys)
+    network = {key: flags.pop(key) for key in NETWORK}
+    settings = load_settings(config, **flags)
+    deployment = load_deployment(config, **network)
     try:
         wait_ns = parse_time(wait)
     except InputError as error:
         raise InputError(f"--wait: {error}") from None
-    run_agent(choose_role(role, settings.fabric(), os.environ), settings, site, run_dir, wait_ns)
+    run_agent(
+        choose_role(role, settings.fabric(), os.environ), settings, deployment, run_dir, wait_ns
+    )
 
 
 def _travel_light() -> None:

@@ -1,18 +1,12 @@
 """The commands that talk to a running cluster."""
 
 import sys
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from vermilion.cli.options import Json, RunDir
+from vermilion.cli.options import ClusterConfig, Json, RunDir
 from vermilion.cli.printing import end_with_report, print_json
-
-ClusterConfig = Annotated[
-    Path | None,
-    typer.Option("--config", metavar="FILE", help="Find a cluster on several hosts by its file."),
-]
 
 
 def register(app: typer.Typer) -> None:
@@ -30,7 +24,7 @@ def repl(
 ) -> None:
     """Open the REPL on a running cluster. Piped input is run as code."""
     from vermilion.api import connect
-    from vermilion.repl import interact, run_code
+    from vermilion.cli.repl import interact, run_code
 
     with connect(run_dir, config=config) as cluster:
         if code is None and sys.stdin.isatty():
@@ -53,20 +47,21 @@ def status(run_dir: RunDir = None, config: ClusterConfig = None, as_json: Json =
 
 def stop(run_dir: RunDir = None, config: ClusterConfig = None, as_json: Json = False) -> None:
     """Stop a running cluster cleanly, and print its report."""
-    from vermilion.cluster.overseer import find_overseer
-    from vermilion.display import notify, printable
-    from vermilion.hosts.overseer import HostsOverseer
-    from vermilion.report.summary import analyse, few
+    from vermilion.analysis.report import analyse
+    from vermilion.client.discovery import find_control
+    from vermilion.client.multihost_control import MultihostControl
+    from vermilion.text.phrases import few
+    from vermilion.text.terminal import notify, printable
 
-    overseer = find_overseer(run_dir, config)
+    control = find_control(run_dir, config)
     places = []
-    if isinstance(overseer, HostsOverseer):
-        places = [] if overseer.sees_a_folder else overseer.places()
-        if absent := overseer.absent():
+    if isinstance(control, MultihostControl):
+        places = [] if control.sees_a_folder else control.places()
+        if absent := control.absent():
             notify(f"No answer from {few(absent)}; stop any that still run on their hosts.")
-    overseer.halt()
+    control.halt()
     if not places:
-        end_with_report(analyse(overseer.run).report, as_json)
+        end_with_report(analyse(control.run).report, as_json)
     elif as_json:
         print_json({"run_dirs": places})
     else:

@@ -1,37 +1,43 @@
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import typer
 
-from vermilion.cli.commands.agent import KeysDir
-from vermilion.cli.options import ConfigFile, Json, Switches
+from vermilion.cli.flags import run_settings, takes_settings
+from vermilion.cli.options import ConfigFile, Json
 from vermilion.cli.printing import print_json
-from vermilion.cli.run_options import Tors
+
+if TYPE_CHECKING:
+    from vermilion.settings.load import Declarations
 
 
 def register(app: typer.Typer) -> None:
     app.command()(keys)
 
 
-def keys(
-    tors: Tors = None,
-    switches: Switches = None,
-    config: ConfigFile = None,
-    folder: KeysDir = None,
-    as_json: Json = False,
-) -> None:
-    """Make the keys that `vermilion agent` needs: one for each agent, and the operator's."""
-    from controlplane.live.keys import create_keys
-    from controlplane.names import agent_names
-    from vermilion.hosts.site import load_site
-    from vermilion.settings import load_settings
+def _settings() -> "Declarations":
+    from vermilion.run.deployment import NETWORK
+    from vermilion.settings.load import pick
 
-    fabric = load_settings(config, tors=tors, switches=switches).fabric()
-    site = load_site(config, keys=folder)
-    create_keys(Path(site.keys), agent_names(fabric))
+    return pick(run_settings() | NETWORK, "tors", "switches", "keys")
+
+
+@takes_settings(_settings)
+def keys(config: ConfigFile = None, as_json: Json = False, **flags: Any) -> None:
+    """Make the keys that `vermilion agent` needs: one for each agent, and the operator's."""
+    from controlplane.model.names import agent_names
+    from controlplane.transport.keys import create_keys
+    from vermilion.run.deployment import load_deployment
+    from vermilion.run.settings import load_settings
+
+    folder = flags.pop("keys")
+    fabric = load_settings(config, **flags).fabric()
+    deployment = load_deployment(config, keys=folder)
+    create_keys(Path(deployment.keys), agent_names(fabric))
     if as_json:
-        print_json({"keys": site.keys, "tors": fabric.tors, "switches": fabric.switches})
+        print_json({"keys": deployment.keys, "tors": fabric.tors, "switches": fabric.switches})
     else:
         print(
             f"Made keys for {fabric.tors} ToRs, {fabric.switches} switches and the operator in "
-            f"{site.keys}.\nEvery host needs this folder; keep it from other users."
+            f"{deployment.keys}.\nEvery host needs this folder; keep it from other users."
         )

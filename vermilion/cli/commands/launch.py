@@ -5,21 +5,20 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from vermilion.cli.options import ConfigFile, Json
+from vermilion.cli.flags import run_settings, takes_settings
+from vermilion.cli.options import ConfigFile, Json, NewRunDir
 from vermilion.cli.printing import end_with_report, print_json
-from vermilion.cli.run_options import NewRunDir, Tors, takes_settings
 
 if TYPE_CHECKING:
-    from vermilion.cluster.launcher import Launcher
+    from vermilion.supervisor.launcher import Launcher
 
 
 def register(app: typer.Typer) -> None:
     app.command()(launch)
 
 
-@takes_settings
+@takes_settings(run_settings)
 def launch(
-    tors: Tors = None,
     detach: Annotated[
         bool, typer.Option("--detach", help="Return once the first epoch is active.")
     ] = False,
@@ -33,15 +32,15 @@ def launch(
     On a terminal this opens the REPL, and leaving it stops the cluster. With --periods, --duration
     or no terminal, it runs until then or until a signal, and prints the report.
     """
-    from vermilion.cluster.launcher import Launcher
-    from vermilion.cluster.overseer import StoppedError
-    from vermilion.display import notify
-    from vermilion.report.summary import analyse
-    from vermilion.settings import load_settings
+    from vermilion.analysis.report import analyse
+    from vermilion.client.control import StoppedError
+    from vermilion.run.settings import load_settings
+    from vermilion.supervisor.launcher import Launcher
+    from vermilion.text.terminal import notify
 
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's `&` would ignore it
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    launcher = Launcher(load_settings(config, tors=tors, **flags), run_dir, notify)
+    launcher = Launcher(load_settings(config, **flags), run_dir, notify)
     try:
         with suppress(KeyboardInterrupt, SystemExit, StoppedError):
             if detach:
@@ -68,11 +67,11 @@ def _detach(launcher: "Launcher", as_json: bool) -> None:
 
 def _run(launcher: "Launcher", as_json: bool) -> None:
     from vermilion.api import attach_once_active
-    from vermilion.units import format_time
+    from vermilion.text.units import format_time
 
     config = launcher.run.info.config
     if sys.stdin.isatty() and sys.stdout.isatty() and not (as_json or config.periods):
-        from vermilion.repl import interact
+        from vermilion.cli.repl import interact
 
         # The prompt takes KeyboardInterrupt for Ctrl-C, and carries on.
         signal.signal(signal.SIGTERM, lambda *_: sys.exit())

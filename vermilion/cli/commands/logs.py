@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from controlplane.errors import InputError, unknown
+from controlplane.model.errors import InputError, unknown
 from vermilion.cli.options import Json, RunDir
 
 
@@ -38,13 +38,13 @@ def logs(
 
     A terminal gets them in short form, and a pipe gets JSON lines. --json prints one array.
     """
-    from controlplane.events import EVENTS
-    from controlplane.names import agent_names
-    from vermilion.cluster.overseer import overseer_of
-    from vermilion.display import printable
-    from vermilion.report.merge import Wanted, merged_lines, readable
-    from vermilion.runs import SUPERVISOR, open_runs
-    from vermilion.scenario import parse_agents
+    from controlplane.model.names import agent_names
+    from controlplane.protocol.events import EVENTS
+    from vermilion.analysis.merge import Wanted, merged_lines, readable
+    from vermilion.client.discovery import control_of
+    from vermilion.run.folder import SUPERVISOR, open_runs
+    from vermilion.run.scenario import parse_agents
+    from vermilion.text.terminal import printable
 
     if follow and last is not None:
         raise InputError("--last needs an end to count from, so it does not go with --follow.")
@@ -62,7 +62,7 @@ def logs(
         if name not in EVENTS:
             raise unknown("event", name, EVENTS)
     wanted = Wanted(names, set(_split(event)), epoch)
-    lines: Iterable[bytes] = merged_lines(run, wanted, lambda: follow and bool(overseer_of(run)))
+    lines: Iterable[bytes] = merged_lines(run, wanted, lambda: follow and bool(control_of(run)))
     if last is not None:
         lines = deque(lines, maxlen=last)
     short, count = sys.stdout.isatty() and not as_json, 0

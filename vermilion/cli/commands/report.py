@@ -1,17 +1,18 @@
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from controlplane.errors import InputError
+from controlplane.model.errors import InputError
 from vermilion.cli.options import Json, RunDir
 from vermilion.cli.printing import end_with_report, print_json
+from vermilion.text.terminal import progress_bar
 
 if TYPE_CHECKING:
-    from vermilion.runs import Run
+    from vermilion.run.folder import Run
 
 Folders = Annotated[
     list[Path] | None,
@@ -27,7 +28,7 @@ Trace = Annotated[
 ]
 Csv = Annotated[Path | None, typer.Option("--csv", metavar="FILE", help="Write a row per epoch.")]
 EpochNumber = Annotated[
-    int | None, typer.Option("--epoch", metavar="E", min=0, help="Tell one epoch's story.")
+    int | None, typer.Option("--epoch", metavar="E", min=0, help="Show one epoch in detail.")
 ]
 
 
@@ -45,8 +46,9 @@ def report(
     as_json: Json = False,
 ) -> None:
     """Audit a run from its logs: agreement, update latency, bytes and invariants."""
-    from vermilion.report.summary import analyse
-    from vermilion.runs import open_runs
+    from vermilion.analysis.report import analyse
+    from vermilion.client.discovery import is_running
+    from vermilion.run.folder import open_runs
 
     named = [*(folders or []), *([run_dir] if run_dir else [])]
     runs = open_runs(named)
@@ -54,7 +56,7 @@ def report(
     outputs = {kind: path for kind, path in paths.items() if path}
     if not outputs and epoch is None and len(runs) == 1:
         with _progress(runs) as advance:
-            summary = analyse(runs[0], progress=advance).report
+            summary = analyse(runs[0], running=is_running(runs[0]), progress=advance).report
         end_with_report(summary, as_json)
     elif len(runs) == 1:
         _show(runs[0], outputs, epoch, as_json)
@@ -65,20 +67,22 @@ def report(
 
 
 def _show(run: "Run", outputs: dict[str, Path], epoch: int | None, as_json: bool) -> None:
-    from vermilion.display import printable
-    from vermilion.output import write_output
+    from vermilion.text.output import write_output
+    from vermilion.text.terminal import printable
+    from vermilion.views.epoch_detail import EpochObserver, describe_epoch, render_epoch
     from vermilion.views.page.document import render_page
     from vermilion.views.recording import record
     from vermilion.views.spreadsheet import epochs_csv
-    from vermilion.views.story import Witness, render_story, tell_story
     from vermilion.views.timeline import Timeline
 
     _check_outputs(run, outputs)
-    witness = None if epoch is None else Witness(epoch)
+    observer = None if epoch is None else EpochObserver(epoch)
     timeline = Timeline(run.info.config) if "trace" in outputs else None
     with _progress([run]) as advance:
-        recording = record(run, [observer for observer in (witness, timeline) if observer], advance)
-        story = tell_story(recording, witness) if witness else None
+        recording = record(
+            run, [observer for observer in (observer, timeline) if observer], advance
+        )
+        detail = describe_epoch(recording, observer) if observer else None
         if "html" in outputs:
             write_output(outputs["html"], render_page(recording, epoch))
         if "csv" in outputs:
@@ -87,13 +91,13 @@ def _show(run: "Run", outputs: dict[str, Path], epoch: int | None, as_json: bool
             write_output(outputs["trace"], timeline.pieces(recording))
     for path in outputs.values():
         print(f"Wrote {printable(str(path))}.", file=sys.stderr)
-    if story is None:
+    if detail is None:
         end_with_report(recording.report, as_json)
         return
     if as_json:
-        print_json(story)
+        print_json(detail)
     else:
-        print(render_story(story, recording))
+        print(render_epoch(detail, recording))
     raise typer.Exit(recording.report.exit_status)
 
 
@@ -111,33 +115,23 @@ def _compare(runs: list["Run"], as_json: bool) -> None:
 
 
 def _logs(run: "Run") -> list[Path]:
-    from controlplane.names import agent_names
-    from vermilion.report.reader import log_files
-    from vermilion.runs import SUPERVISOR
+    from controlplane.model.names import agent_names
+    from vermilion.analysis.reader import log_files
+    from vermilion.run.folder import SUPERVISOR
 
     names = SUPERVISOR, *agent_names(run.info.config.fabric)
     return [file for name in names for file in log_files(run, name)]
 
 
 def _check_outputs(run: "Run", outputs: dict[str, Path]) -> None:
-    from vermilion.output import check_output
+    from vermilion.text.output import check_output
 
     inputs = [run.folder / "run.json", run.folder / "stderr.txt", *_logs(run)]
     if len({check_output(path, inputs).resolve() for path in outputs.values()}) < len(outputs):
         raise InputError(f"Give each of --{', --'.join(outputs)} a file of its own.")
 
 
-@contextmanager
-def _progress(runs: list["Run"]) -> Iterator[Callable[[int], object] | None]:
-    """A bar on a terminal. Its spinner goes on turning while the files are written."""
-    if not sys.stderr.isatty():
-        yield None
-        return
-    from rich.console import Console
-    from rich.progress import Progress, SpinnerColumn
-
+def _progress(runs: list["Run"]) -> AbstractContextManager[Callable[[int], object]]:
+    """One short of full, so that its spinner goes on turning while the files are written."""
     total = sum(file.stat().st_size for run in runs for file in _logs(run))
-    columns = SpinnerColumn(finished_text=""), *Progress.get_default_columns()
-    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task("Reading the logs", total=total + 1)
-        yield lambda size_bytes: bar.advance(task, size_bytes)
+    return progress_bar("Reading the logs", total + 1)

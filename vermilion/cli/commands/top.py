@@ -4,8 +4,7 @@ from contextlib import closing
 
 import typer
 
-from vermilion.cli.commands.attach import ClusterConfig
-from vermilion.cli.options import RunDir
+from vermilion.cli.options import ClusterConfig, RunDir
 
 
 def register(app: typer.Typer) -> None:
@@ -17,12 +16,13 @@ def top(run_dir: RunDir = None, config: ClusterConfig = None) -> None:
 
     Press q to leave it running. Without a terminal, this prints one frame.
     """
-    from vermilion.cluster.attachment import Attachment
-    from vermilion.cluster.overseer import StoppedError, find_overseer
-    from vermilion.display import printable
+    from vermilion.client.attachment import Attachment
+    from vermilion.client.control import StoppedError
+    from vermilion.client.discovery import find_control
+    from vermilion.text.terminal import printable
     from vermilion.views.top.terminal import print_once, watch
 
-    with closing(Attachment(find_overseer(run_dir, config))) as attached:
+    with closing(Attachment(find_control(run_dir, config))) as attached:
         if not sys.stdout.isatty() or os.environ.get("TERM") == "dumb":
             print_once(attached)
             return

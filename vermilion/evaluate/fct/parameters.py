@@ -1,31 +1,44 @@
 """The simulated datacenter, and the few settings that belong to one system."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
-from controlplane.config import DEFAULT_ESTIMATOR, DEFAULT_EWMA_WEIGHT
-from controlplane.errors import InputError
-from controlplane.fabric import Fabric
+from controlplane.model.config import Config
+from controlplane.model.errors import InputError
+from controlplane.model.fabric import Fabric
+from controlplane.model.setting import Setting
+from vermilion.settings.load import declared
 
 MAX_TORS = 512
 MAX_HOSTS = 1 << 20
-OPERA_BULK = ("rotorlb", "direct")
+_AGENTS = declared(Config)
 
 
 @dataclass(frozen=True)
 class Setup:
     fabric: Fabric
     hosts_per_rack: int
-    host_bps: int
-    propagation_ns: int = 500
-    """For each ToR-to-ToR hop: 100 m of fibre, as in Opera's simulator."""
+    host_bps: Annotated[
+        int, Setting("host_rate", "rate", "Of a host's link.", shown="the link rate")
+    ]
+    # 100 m of fibre, as in Opera's simulator.
+    propagation_ns: Annotated[
+        int, Setting("propagation_time", "time", "Of a ToR-to-ToR hop.", 0, "1s")
+    ] = 500
     shortest_first: bool = False
     """Serve the flow with the fewest bytes left, instead of each flow in turn."""
-    estimator: str = DEFAULT_ESTIMATOR
-    ewma_weight: float = DEFAULT_EWMA_WEIGHT
-    greedy_interval_ns: int = 0
-    """How long greedy holds its matchings. It is rounded up to whole slots, at least one."""
-    opera_cutoff_bytes: int = 15_000_000
-    opera_bulk: str = "rotorlb"
+    estimator: Annotated[str, _AGENTS["estimator"]] = _AGENTS["estimator"].default
+    ewma_weight: Annotated[float, _AGENTS["ewma_weight"]] = _AGENTS["ewma_weight"].default
+    # It is rounded up to whole slots, at least one.
+    greedy_interval_ns: Annotated[
+        int, Setting("greedy_interval", "time", "Between greedy's decisions.", shown="a slot")
+    ] = 0
+    opera_cutoff_bytes: Annotated[
+        int, Setting("opera_cutoff", "size", "Opera's smallest bulk flow.")
+    ] = 15_000_000
+    opera_bulk: Annotated[
+        str, Setting("opera_bulk", ("rotorlb", "direct"), "How Opera routes bulk flows.")
+    ] = "rotorlb"
 
     def __post_init__(self) -> None:
         if self.fabric.tors > MAX_TORS:
@@ -34,8 +47,6 @@ class Setup:
             raise InputError(f"The simulator takes 1 to {MAX_HOSTS:,} hosts, not {self.hosts:,}.")
         if not 1 <= self.host_slot_bytes <= 1 << 40:
             raise InputError("The host rate must let a slot carry between 1 byte and 1 TiB.")
-        if self.propagation_ns > 10**9:
-            raise InputError("The propagation time of a hop is at most 1 s.")
 
     @property
     def hosts(self) -> int:
@@ -45,3 +56,12 @@ class Setup:
     def host_slot_bytes(self) -> int:
         """What a server's link carries in a slot. It is never dark."""
         return self.host_bps * self.fabric.slot_ns // 8_000_000_000
+
+    def agents(self, algorithm: str) -> Config:
+        """What the ToRs of a closed loop are given."""
+        return Config(
+            fabric=self.fabric,
+            algorithm=algorithm,
+            estimator=self.estimator,
+            ewma_weight=self.ewma_weight,
+        )

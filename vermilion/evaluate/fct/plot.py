@@ -4,10 +4,10 @@ from collections import defaultdict
 from itertools import accumulate
 from typing import TYPE_CHECKING, Any
 
-from vermilion.evaluate.fct.systems import SYSTEMS
+from vermilion.evaluate.evaluation import Result
+from vermilion.evaluate.fct.settings import SYSTEMS
 from vermilion.evaluate.fct.table import label, size_label
 from vermilion.evaluate.figures import COLOURS, MARKERS, panels
-from vermilion.evaluate.report import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,18 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from controlplane.errors import InputError, VermilionError
-from vermilion.evaluate.fct.kernel import network as kernel
+from controlplane.model.errors import InputError, VermilionError
+from controlplane.native import are_compiled
+from vermilion.evaluate.fct.forwarding import expander, queues, relaying
+from vermilion.evaluate.fct.forwarding import network as direct
 from vermilion.evaluate.fct.parameters import Setup
 from vermilion.evaluate.fct.systems import build_system
-from vermilion.evaluate.fct.workload import Workload
+from vermilion.evaluate.fct.workload import FlowSet
 
-COMPILED = not str(kernel.__file__).endswith(".py")
+COMPILED = are_compiled(direct, expander, queues, relaying)
 _STRIDE_SLOTS = 64  # between looks at signals, and at whether all flows have finished
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class Completions:
     finish_ns: NDArray[np.float64]
     """When each flow's last byte reached its host, or infinity."""
     end_ns: int
@@ -30,8 +32,8 @@ class Outcome:
 
 
 def simulate(
-    system: str, setup: Setup, workload: Workload, duration_ns: int | None, end_ns: int, seed: int
-) -> Outcome:
+    system: str, setup: Setup, workload: FlowSet, duration_ns: int | None, end_ns: int, seed: int
+) -> Completions:
     """Run until every flow has finished, but no later than the slot that holds `end_ns`.
 
     Utilization is over the first `duration_ns`, or else over the whole run.
@@ -66,7 +68,7 @@ def simulate(
     queued = int(np.concatenate([*backlogs, network.relays.backlog]).sum())
     if injected != network.delivered_bytes + queued:
         raise VermilionError(f"The simulation of {system} did not conserve bytes; this is a bug.")
-    return Outcome(
+    return Completions(
         finish_ns=finish_ns,
         end_ns=int(network.slot) * fabric.slot_ns,
         injected_bytes=injected,

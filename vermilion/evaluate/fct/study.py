@@ -1,29 +1,24 @@
 """`vermilion evaluate fct`: every system at every load, each on the same flows."""
 
-from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 
 import msgspec
 
-from controlplane.errors import InputError
+from controlplane.model.errors import InputError
+from vermilion.evaluate.evaluation import FORMAT, Evaluation, Result
 from vermilion.evaluate.fct.inputs import Inputs, read_inputs
 from vermilion.evaluate.fct.plot import draw
 from vermilion.evaluate.fct.simulation import COMPILED, simulate
 from vermilion.evaluate.fct.summary import summarize
-from vermilion.evaluate.fct.systems import SYSTEMS
 from vermilion.evaluate.fct.table import COLUMNS, csv_rows, tables
-from vermilion.evaluate.fct.workload import Workload
-from vermilion.evaluate.report import FORMAT, Report, Result
-from vermilion.evaluate.settings import StudySettings
-from vermilion.evaluate.sweep import sweep
-from vermilion.evaluate.text import csv_table, parse_list, parse_name
-from vermilion.units import format_time, parse_size, parse_time
+from vermilion.evaluate.fct.workload import FlowSet
+from vermilion.evaluate.parallel import run_tasks
+from vermilion.settings.load import Settings
+from vermilion.text.tables import csv_table
+from vermilion.text.terminal import Notify
+from vermilion.text.units import format_time
 
-SERVICES = ("round-robin", "shortest-first")
-DEFAULT_SYSTEMS = SYSTEMS[:-1]
-DEFAULT_EDGES_BYTES = (100_000, 1_000_000, 10_000_000)
-DEFAULT_DRAIN_NS = 100_000_000
 MAX_SLOTS = 100_000_000
 
 
@@ -41,19 +36,19 @@ class Study:
     def run(self, system: str, service: str, load: float | None) -> Result:
         setup = replace(self.inputs.setup, shortest_first=service == "shortest-first")
         traffic = self.inputs.traffic
-        if not isinstance(traffic, Workload):
+        if not isinstance(traffic, FlowSet):
             traffic = traffic.draw(setup, load or 0, self.seed)
         outcome = simulate(system, setup, traffic, self.inputs.duration_ns, self.end_ns, self.seed)
         case: Result = {"system": system, "service": service, "load": load}
         return case | summarize(outcome, traffic.flows, self.edges_bytes)
 
 
-def plan_study(settings: StudySettings, notify: Callable[[str], None]) -> Study:
+def plan_study(settings: Settings, notify: Notify) -> Study:
     study = Study(
         read_inputs(settings, notify),
-        settings.get("drain", parse_time, DEFAULT_DRAIN_NS),
-        settings.get("size_bins", _edges, DEFAULT_EDGES_BYTES),
-        settings.shared("seed"),
+        settings.drain,
+        tuple(sorted(set(settings.size_bins) - {0})),
+        settings.seed,
     )
     if study.end_ns > MAX_SLOTS * study.inputs.setup.fabric.slot_ns:
         raise InputError(
@@ -63,12 +58,11 @@ def plan_study(settings: StudySettings, notify: Callable[[str], None]) -> Study:
     return study
 
 
-def run_study(settings: StudySettings, jobs: int | None, notify: Callable[[str], None]) -> Report:
-    systems = list(settings.get("system", partial(_names, "system", SYSTEMS), DEFAULT_SYSTEMS))
-    services = settings.get("service", partial(_names, "service", SERVICES), SERVICES[:1])
+def run_study(settings: Settings, jobs: int | None, notify: Notify) -> Evaluation:
+    systems, services = list(settings.system), settings.service
     study = plan_study(settings, notify)
     if "opera" in systems and study.inputs.setup.fabric.switches < 2:
-        if settings.has("system"):
+        if "system" in settings.given:
             raise InputError("opera needs at least two switches, since one is always changing.")
         notify("opera is left out, since it needs at least two switches.")
         systems.remove("opera")
@@ -80,22 +74,14 @@ def run_study(settings: StudySettings, jobs: int | None, notify: Callable[[str],
         for system in systems
         for service in services
     ]
-    results = sweep("Completion times", tasks, jobs)
+    results = run_tasks("Completion times", tasks, jobs)
     document = {"format": FORMAT, "setup": _describe(study), "results": results}
-    return Report(
+    return Evaluation(
         document,
         tables(results, study.inputs, study.drain_ns),
         csv_table(COLUMNS, csv_rows(results)),
         partial(draw, results),
     )
-
-
-def _names(what: str, known: tuple[str, ...], value: object) -> tuple[str, ...]:
-    return parse_list(value, what, lambda text: parse_name(text, what, known))
-
-
-def _edges(value: object) -> tuple[int, ...]:
-    return tuple(sorted(set(parse_list(value, "size", parse_size)) - {0}))
 
 
 def _describe(study: Study) -> Result:

@@ -5,8 +5,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from vermilion.evaluate.fct.simulation import Outcome
-from vermilion.evaluate.report import Result
+from vermilion.evaluate.evaluation import Result
+from vermilion.evaluate.fct.simulation import Completions
 
 PERCENTILES = (50, 99)
 
@@ -25,7 +25,9 @@ def percentile(
     return float(least), bool(most > least)
 
 
-def summarize(outcome: Outcome, flows: NDArray[np.int64], edges_bytes: tuple[int, ...]) -> Result:
+def summarize(
+    outcome: Completions, flows: NDArray[np.int64], edges_bytes: tuple[int, ...]
+) -> Result:
     finished = np.isfinite(outcome.finish_ns)
     times_ns = np.where(finished, outcome.finish_ns, outcome.end_ns).astype(np.float64)
     times_ns -= flows[:, 0]

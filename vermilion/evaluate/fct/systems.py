@@ -7,35 +7,24 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
-from controlplane.rows import as_gathered
-from controlplane.schedulers import build_slots
-from node_agent.kernel.estimator import Estimator
-from vermilion.evaluate.fct.kernel.expander import Opera
-from vermilion.evaluate.fct.kernel.network import Network
-from vermilion.evaluate.fct.kernel.relaying import RotorLB, Valiant
+from controlplane.protocol.computation import compute, pack_row, plain_rotor
+from node_agent.estimator import Estimator
+from vermilion.evaluate.fct.forwarding.expander import Opera
+from vermilion.evaluate.fct.forwarding.network import Network
+from vermilion.evaluate.fct.forwarding.relaying import RotorLB, Valiant
 from vermilion.evaluate.fct.parameters import Setup
 from vermilion.evaluate.fct.topologies import Circuits, expander_distances, opera_cycle, rotor_cycle
-from vermilion.evaluate.fct.workload import Workload
+from vermilion.evaluate.fct.workload import FlowSet
 from vermilion.scheduling.compute import compute_schedule
 
 CLOSED_LOOP = "-closed-loop"
-SYSTEMS = (
-    "optimal",
-    "paper",
-    "greedy",
-    "rotornet",
-    "sirius",
-    "opera",
-    "optimal-closed-loop",
-    "paper-closed-loop",
-)
 SIRIUS_QUEUE_CELLS = 4
 
 Controller = Iterator[tuple[Circuits, int]]  # a cycle, and for how many slots to run it
 
 
 def build_system(
-    system: str, setup: Setup, workload: Workload, seed: int
+    system: str, setup: Setup, workload: FlowSet, seed: int
 ) -> tuple[Network, Controller]:
     fabric, flows = setup.fabric, workload.flows
     if system == "rotornet":
@@ -65,20 +54,22 @@ def _by_pair(counters: NDArray[np.int64], tors: int) -> NDArray[np.int64]:
 
 def _closed_loop(network: Network, setup: Setup, algorithm: str) -> Controller:
     """The agents' loop. What is counted as period p starts runs from p+1's round-robin phase on."""
-    fabric = setup.fabric
+    fabric, config = setup.fabric, setup.agents(algorithm)
     counted = np.zeros((fabric.tors, fabric.tors), dtype=np.int64)
-    with_backlog = setup.estimator == "backlog"
-    estimator = Estimator(fabric, setup.ewma_weight, counted.size, with_backlog=with_backlog)
-    active = pending = build_slots(counted, fabric, "rotor")
+    estimators = [Estimator(config) for _ in range(fabric.tors)]
+    active = pending = plain_rotor(fabric)
     while True:
         arrived = _by_pair(network.arrived, fabric.tors)
-        backlog = _by_pair(network.voqs.backlog, fabric.tors)
-        smoothed = estimator.update(bytearray((arrived - counted).data), bytearray(backlog.data))
-        estimate = np.frombuffer(smoothed, np.int64).reshape(counted.shape)
+        counters = zip(
+            estimators, arrived - counted, _by_pair(network.voqs.backlog, fabric.tors), strict=True
+        )
+        rows = {
+            tor: pack_row(estimator.update(bytearray(new), bytearray(queued)), 0, config)
+            for tor, (estimator, new, queued) in enumerate(counters)
+        }
         counted = arrived
-        rows = as_gathered(estimate, fabric, "round-up")
         yield active, fabric.round_robin_slots
-        active, pending = pending, build_slots(rows, fabric, algorithm)
+        active, pending = pending, compute(rows, config).slots
         yield active, fabric.slots - fabric.round_robin_slots
 
 

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from itertools import groupby
 
-from vermilion.display import printable
+from vermilion.evaluate.evaluation import Result
 from vermilion.evaluate.fct.inputs import Inputs
-from vermilion.evaluate.report import Result
-from vermilion.evaluate.text import markdown_table
-from vermilion.units import format_rate, format_size, format_time
+from vermilion.text.tables import markdown_table
+from vermilion.text.terminal import printable
+from vermilion.text.units import format_rate, format_size, format_time
 
 _CASE = ("system", "service", "load")
 _SIZE = (

@@ -6,7 +6,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import shortest_path
 
-from controlplane.fabric import Fabric
+from controlplane.model.fabric import Fabric
 from vermilion.traffic.draws import generator, uniform
 
 Circuits = NDArray[np.int16]  # [slot, switch, source] -> destination, or -1 when idle

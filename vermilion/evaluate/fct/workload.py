@@ -5,18 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from controlplane.errors import InputError
+from controlplane.model.errors import InputError
 from vermilion.evaluate.fct.parameters import Setup
-from vermilion.traffic import FlowSizes, poisson_flows
 from vermilion.traffic.draws import uniform
 from vermilion.traffic.options import MAX_FLOWS
 from vermilion.traffic.patterns import scaled
+from vermilion.traffic.poisson import poisson_flows
+from vermilion.traffic.sizes import FlowSizes
 
 MAX_SHIFTS = 10_000
 
 
 @dataclass(frozen=True, eq=False)
-class Workload:
+class FlowSet:
     flows: NDArray[np.int64]
     """Rows of start_ns, source host, destination host and bytes, in order of start."""
     average: NDArray[np.float64]
@@ -49,7 +50,7 @@ class PoissonTraffic:
                 f"{MAX_FLOWS:,}; lower the load or the duration."
             )
 
-    def draw(self, setup: Setup, load: float, seed: int) -> Workload:
+    def draw(self, setup: Setup, load: float, seed: int) -> FlowSet:
         """`load` is the share of their links that the busiest rack's hosts offer or are offered."""
         tors, per_rack = setup.fabric.tors, setup.hosts_per_rack
         demand = scaled(self.demand)
@@ -68,7 +69,7 @@ class PoissonTraffic:
             racks = np.column_stack(np.divmod(pairs, tors))
         average = self._shift(racks, flows[:, 0], rng) if self.shift_ns else demand
         flows[:, 1:3] = racks * per_rack + flows[:, 1:3] % per_rack
-        return Workload(flows, average)
+        return FlowSet(flows, average)
 
     def _shift(
         self, racks: NDArray[np.int64], starts_ns: NDArray[np.int64], rng: np.random.Generator
@@ -85,7 +86,7 @@ class PoissonTraffic:
         return average
 
 
-def listed_workload(flows: NDArray[np.int64], setup: Setup) -> Workload:
+def listed_workload(flows: NDArray[np.int64], setup: Setup) -> FlowSet:
     """A flow list, whose average demand is its own bytes."""
     if (last_host := int(flows[:, 1:3].max(initial=0))) >= setup.hosts:
         raise InputError(
@@ -97,4 +98,4 @@ def listed_workload(flows: NDArray[np.int64], setup: Setup) -> Workload:
     totals = np.bincount(sources * tors + destinations, flows[:, 3], tors * tors)
     average = totals.astype(np.float64).reshape(tors, tors)
     np.fill_diagonal(average, 0)
-    return Workload(flows, average)
+    return FlowSet(flows, average)

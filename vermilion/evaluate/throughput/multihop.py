@@ -13,7 +13,7 @@ from scipy.optimize import OptimizeWarning, linprog
 from scipy.sparse import csc_array
 from scipy.sparse.csgraph import csgraph_from_dense, floyd_warshall
 
-from controlplane.errors import VermilionError
+from controlplane.model.errors import VermilionError
 
 _GAP = 1e-6  # between the routing found and the bound, as a share
 

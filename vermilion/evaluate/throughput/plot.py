@@ -3,9 +3,9 @@
 from collections import defaultdict
 from typing import TYPE_CHECKING, Any
 
+from vermilion.evaluate.evaluation import Result
 from vermilion.evaluate.figures import COLOURS, MARKERS, literal, panels
-from vermilion.evaluate.report import Result
-from vermilion.evaluate.throughput.systems import SYSTEMS
+from vermilion.evaluate.throughput.settings import SYSTEMS
 from vermilion.evaluate.throughput.table import by_k, label, matrix_label
 
 if TYPE_CHECKING:

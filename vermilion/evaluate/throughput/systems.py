@@ -3,15 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from controlplane.fabric import Fabric
-from vermilion.evaluate.report import Result
+from controlplane.model.fabric import Fabric
+from vermilion.evaluate.evaluation import Result
 from vermilion.evaluate.throughput.bvn import decompose
 from vermilion.evaluate.throughput.multihop import multihop_throughput
+from vermilion.evaluate.throughput.settings import SCHEDULERS
 from vermilion.scheduling.compute import compute_schedule
 from vermilion.traffic.patterns import scaled
-
-SCHEDULERS = ("optimal", "paper", "greedy")  # the systems that depend on k
-SYSTEMS = (*SCHEDULERS, "rotor", "rotor-multihop", "bvn")
 
 
 def measure(system: str, name: str, demand: NDArray[np.float64], fabric: Fabric) -> Result:

@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Callable
 from statistics import fmean
 
-from controlplane.fabric import Fabric
-from vermilion.evaluate.report import Result
-from vermilion.evaluate.text import markdown_table
-from vermilion.units import format_time
+from controlplane.model.fabric import Fabric
+from vermilion.evaluate.evaluation import Result
+from vermilion.text.tables import markdown_table
+from vermilion.text.units import format_time
 
 COLUMNS = (
     "matrix",

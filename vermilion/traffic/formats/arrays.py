@@ -8,9 +8,9 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import ArrayLike
 
-from controlplane.errors import InputError
-from vermilion.traffic.contents import RackMatrix
-from vermilion.traffic.matrixfile import check_racks
+from controlplane.model.errors import InputError
+from vermilion.traffic.formats.matrixfile import check_racks
+from vermilion.traffic.formats.parsed import RackMatrix
 
 NPY_MAGIC = b"\x93NUMPY"
 

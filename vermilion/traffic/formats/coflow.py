@@ -8,9 +8,9 @@ import re
 
 import numpy as np
 
-from vermilion.traffic.cells import is_word, number, quote, whole
-from vermilion.traffic.contents import Coflow, CoflowTrace
-from vermilion.traffic.table import Table
+from vermilion.traffic.formats.fields import is_word, number, quote, read_count
+from vermilion.traffic.formats.parsed import Coflow, CoflowTrace
+from vermilion.traffic.formats.table import Table
 
 _COFLOW_LINE = re.compile(r"\s*\S+(?:\s+[\d.]+){3,}\s+\d+:\S")
 _MAX_RACKS = 1_000_000  # more than any fabric has, since racks can be folded
@@ -51,7 +51,7 @@ class _Line:
 
     def whole(self, column: int, what: str, least: int, most: int, text: str | None = None) -> int:
         text = self.text(column, what) if text is None else text
-        value = whole(text)
+        value = read_count(text)
         if value is None or not least <= value <= most:
             problem = f"{what} is a whole number from {least} to {most:,}, not {quote(text)}"
             raise self.table.error(self.row, column, problem)
@@ -68,12 +68,12 @@ class _Line:
     def coflow(self, racks: int) -> Coflow:
         arrival_ms = self.amount(1, "the arrival in ms", self.text(1, "the arrival"))
         middle = 3 + self.whole(2, "the number of mappers", 1, _MAX_RACKS)
-        mappers = [self.whole(at, "a mapper's rack", 0, racks - 1) for at in range(3, middle)]
-        end = middle + 1 + self.whole(middle, "the number of reducers", 1, _MAX_RACKS)
+        mappers = [self.read_count(at, "a mapper's rack", 0, racks - 1) for at in range(3, middle)]
+        end = middle + 1 + self.read_count(middle, "the number of reducers", 1, _MAX_RACKS)
         reducers, megabytes = [], []
         for at in range(middle + 1, end):
             rack, _, size = self.text(at, "the last reducer").partition(":")
-            reducers.append(self.whole(at, "a reducer's rack", 0, racks - 1, rack))
+            reducers.append(self.read_count(at, "a reducer's rack", 0, racks - 1, rack))
             megabytes.append(self.amount(at, "the size in rack:megabytes", size))
         if len(self.cells) > end:
             raise self.table.error(self.row, end, "the line has more reducers than it announces")

@@ -3,9 +3,9 @@
 import re
 from dataclasses import dataclass, replace
 
-from vermilion.traffic.body import Body
-from vermilion.traffic.cells import BLANKS, is_counting, is_number, quote, split
-from vermilion.traffic.labels import has_empty_diagonal
+from vermilion.traffic.formats.data_rows import DataRows
+from vermilion.traffic.formats.fields import BLANKS, is_counting, is_number, quote, split
+from vermilion.traffic.formats.labels import has_empty_diagonal
 
 _SOURCE = {"src", "source", "from", "sender", "origin"}
 _DESTINATION = {"dst", "dest", "destination", "to", "target", "receiver"}
@@ -63,21 +63,21 @@ def names_ends(cells: list[str]) -> bool:
     return len(sources) == len(destinations) == 1
 
 
-def named_columns(body: Body) -> tuple[range, ListColumns] | None:
+def named_columns(data: DataRows) -> tuple[range, ListColumns] | None:
     """The rows and columns of a list whose header names a source and a destination."""
-    table = body.table
+    table = data.table
     # A header with a number in it, as in "src,dst,0", looks like the first row of data.
-    for row in reversed(range(min(body.rows.start + 1, len(table) - 1))):
+    for row in reversed(range(min(data.rows.start + 1, len(table) - 1))):
         cells = table.cells(row)[: table.width(row)]
         by_blanks = table.separator is None
-        is_title = by_blanks and (abs(len(cells) - body.width) > 1 or _is_prose(cells))
-        is_data = row == body.rows.start and "0" not in cells[2:]
+        is_title = by_blanks and (abs(len(cells) - data.width) > 1 or _is_prose(cells))
+        is_data = row == data.rows.start and "0" not in cells[2:]
         if is_title or is_data or not names_ends(cells):
             continue
-        is_short = by_blanks and len(cells) == body.width - 1
-        if is_short and is_counting(table.column(body.rows[:100], 0)):
+        is_short = by_blanks and len(cells) == data.width - 1
+        if is_short and is_counting(table.column(data.rows[:100], 0)):
             cells = ["", *cells]  # R and printed data frames leave the index unnamed
-        values = _value_columns(body, cells)
+        values = _value_columns(data, cells)
         if len(values) != 1:
             which = " and ".join(quote(cells[at]) for at in values[:3])
             problem = f"{which} could each be the demand" if values else "no column has the demand"
@@ -85,11 +85,11 @@ def named_columns(body: Body) -> tuple[range, ListColumns] | None:
                 row, values[1] if values else len(cells), f"{problem}; name one column 'value'"
             )
         # Below the header only a row of units is passed over: any other row is data, even if bad.
-        has_units = row + 1 < body.rows.start and all(map(_is_unit, table.cells(row + 1)))
-        body = replace(body, rows=range(row + 1 + has_units, body.rows.stop))
-        body.skip_headings(row)
-        return body.rows, _columns(body, cells, values[0])
-    return _commented_columns(body)
+        has_units = row + 1 < data.rows.start and all(map(_is_unit, table.cells(row + 1)))
+        data = replace(data, rows=range(row + 1 + has_units, data.rows.stop))
+        data.skip_headings(row)
+        return data.rows, _columns(data, cells, values[0])
+    return _commented_columns(data)
 
 
 def _is_unit(cell: str) -> bool:
@@ -104,38 +104,38 @@ def _is_prose(cells: list[str]) -> bool:
     return has_unknown and any(cell.lower() in ("from", "to") for cell in cells)
 
 
-def _commented_columns(body: Body) -> tuple[range, ListColumns] | None:
+def _commented_columns(data: DataRows) -> tuple[range, ListColumns] | None:
     """A header in a comment, where numpy.savetxt puts it."""
-    table = body.table
-    if len(body.rows) == body.width and has_empty_diagonal(table, body.rows):
+    table = data.table
+    if len(data.rows) == data.width and has_empty_diagonal(table, data.rows):
         return None
     for comment in reversed(table.comments):
         for cells in (split(comment, table.separator), comment.replace(",", " ").split()):
-            if len(cells) == body.width and names_ends(cells) and not _is_prose(cells):
-                values = _value_columns(body, cells)
+            if len(cells) == data.width and names_ends(cells) and not _is_prose(cells):
+                values = _value_columns(data, cells)
                 if len(values) == 1:
-                    body.skip_headings()
-                    return body.rows, _columns(body, cells, values[0])
+                    data.skip_headings()
+                    return data.rows, _columns(data, cells, values[0])
     return None
 
 
-def _value_columns(body: Body, cells: list[str]) -> list[int]:
+def _value_columns(data: DataRows, cells: list[str]) -> list[int]:
     names = [set(_words(cell)) for cell in cells]
     sources, destinations = _ends(cells)
     others = [at for at, cell in enumerate(cells) if cell and at not in sources + destinations]
     exact = [at for at in others if names[at] == {"value"}]
     known = [at for at in others if names[at] & _VALUE and not names[at] & _START]
     others = [at for at in others if not names[at] & _NOT_A_VALUE]
-    numeric = [at for at in others if any(map(is_number, body.table.column(body.rows[:9], at)))]
+    numeric = [at for at in others if any(map(is_number, data.table.column(data.rows[:9], at)))]
     return exact or known or numeric or others
 
 
-def _columns(body: Body, cells: list[str], value: int) -> ListColumns:
-    table = body.table
+def _columns(data: DataRows, cells: list[str], value: int) -> ListColumns:
+    table = data.table
     names = [set(_words(cell)) for cell in cells]
     (source,), (destination,) = _ends(cells)
     starts = _having(names, {"start", "arrival"}, set()) or _having(names, _START, set())
-    has_hosts = any(map(is_number, table.column(body.rows[:100], source)))
+    has_hosts = any(map(is_number, table.column(data.rows[:100], source)))
     if len(starts) != 1 or not names[value] & _SIZE or not has_hosts:
         if starts:
             table.notices.append(

@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 
-from vermilion.traffic.cells import is_missing, is_number, is_word, quote
-from vermilion.traffic.table import Table
+from vermilion.traffic.formats.fields import is_missing, is_number, is_word, quote
+from vermilion.traffic.formats.table import Table
 
 _MOST_HEADINGS = 50
 
 
 @dataclass(frozen=True)
-class Body:
+class DataRows:
     table: Table
     rows: range
     """The data. Every row above it is a heading."""
@@ -33,7 +33,7 @@ class Body:
             )
 
 
-def find_body(table: Table) -> Body:
+def find_data_rows(table: Table) -> DataRows:
     top = range(min(len(table), _MOST_HEADINGS))
     counts = {row: sum(map(is_number, table.cells(row)[:20])) for row in top}
     numeric = [row for row in top if counts[row]]
@@ -44,7 +44,7 @@ def find_body(table: Table) -> Body:
     usual = max(lower, key=lambda row: (counts[row], table.width(row)))
     first = next(row for row in top if _is_data(table, row, counts[usual], table.width(usual)))
     rows = range(first, len(table))
-    return Body(table, rows, table.usual_width(rows))
+    return DataRows(table, rows, table.usual_width(rows))
 
 
 def _is_data(table: Table, row: int, usual_numbers: int, usual_width: int) -> bool:

@@ -5,10 +5,10 @@ from array import array
 from collections.abc import Iterator
 from itertools import islice
 
-from controlplane.errors import InputError
-from vermilion.traffic.cells import is_missing, is_number, split
+from controlplane.model.errors import InputError
+from vermilion.traffic.formats.fields import is_missing, is_number, split
+from vermilion.traffic.formats.table import Table
 from vermilion.traffic.options import MAX_LINE_LENGTH, MAX_LINES
-from vermilion.traffic.table import Table
 
 _SEPARATORS = (";", "\t", ",", "|", None)  # by preference: a comma may also be a decimal mark
 _COMMENT_MARKS = ("#", "%", "//", "```")

@@ -3,12 +3,11 @@
 from dataclasses import replace
 from statistics import median_low
 
-from vermilion.traffic.body import Body, find_body
-from vermilion.traffic.cells import is_counting, is_number, is_word, number, whole
-from vermilion.traffic.columns import ListColumns, named_columns
-from vermilion.traffic.contents import HostFlows, RackMatrix
-from vermilion.traffic.labels import Labels, find_labels, has_empty_diagonal
-from vermilion.traffic.lists import (
+from vermilion.traffic.formats.columns import ListColumns, named_columns
+from vermilion.traffic.formats.data_rows import DataRows, find_data_rows
+from vermilion.traffic.formats.fields import is_counting, is_number, is_word, number, read_count
+from vermilion.traffic.formats.labels import Labels, find_labels, has_empty_diagonal
+from vermilion.traffic.formats.lists import (
     HTSIM,
     PAIRS,
     after_index,
@@ -16,8 +15,9 @@ from vermilion.traffic.lists import (
     read_hpcc,
     read_list,
 )
-from vermilion.traffic.matrixfile import not_square, read_matrix
-from vermilion.traffic.table import Table
+from vermilion.traffic.formats.matrixfile import not_square, read_matrix
+from vermilion.traffic.formats.parsed import HostFlows, RackMatrix
+from vermilion.traffic.formats.table import Table
 
 _LISTS = {"pairs": PAIRS, "htsim": HTSIM}
 _LIST_NAMES = {"pairs": "a list of src,dst,value", "htsim": "an htsim flow list"}
@@ -25,65 +25,65 @@ _SMALL_FLOW_BYTES = 64
 
 
 def read_any_table(table: Table, layout: str | None) -> RackMatrix | HostFlows:
-    body = find_body(table)
+    data = find_data_rows(table)
     if layout in ("matrix", "labelled-matrix"):
-        return read_matrix(body, find_labels(body, layout))
-    if layout in (None, "hpcc") and has_flow_count(body):
-        return read_hpcc(body)
-    if named := named_columns(body):
+        return read_matrix(data, find_labels(data, layout))
+    if layout in (None, "hpcc") and has_flow_count(data):
+        return read_hpcc(data)
+    if named := named_columns(data):
         return read_list(table, *named)
     if layout == "hpcc":
-        return read_hpcc(body)
+        return read_hpcc(data)
     if layout in _LISTS:
-        return _read_unnamed(body, _LISTS[layout])
+        return _read_unnamed(data, _LISTS[layout])
     for columns in _LISTS.values():
-        if _has_pandas_index(body, columns):
-            return _read_unnamed(body, columns)
-    if body.width == PAIRS.width and _names_both_ends(body):
-        return _read_unnamed(body, PAIRS)
+        if _has_pandas_index(data, columns):
+            return _read_unnamed(data, columns)
+    if data.width == PAIRS.width and _names_both_ends(data):
+        return _read_unnamed(data, PAIRS)
     # Only a few rows can be a matrix as narrow as a list.
-    is_long = len(body.rows) > body.width + 2
-    kind = next((kind for kind, columns in _LISTS.items() if columns.width == body.width), None)
+    is_long = len(data.rows) > data.width + 2
+    kind = next((kind for kind, columns in _LISTS.items() if columns.width == data.width), None)
     if kind and is_long:
-        _check_long_list(body, kind)
-        return _read_unnamed(body, _LISTS[kind])
-    labels = find_labels(body, None)
-    if kind and labels.column is None and _is_short_list(body, labels, kind):
+        _check_long_list(data, kind)
+        return _read_unnamed(data, _LISTS[kind])
+    labels = find_labels(data, None)
+    if kind and labels.column is None and _is_short_list(data, labels, kind):
         table.notices.append(f"{table.name} is read as {_LIST_NAMES[kind]}.")
-        return _read_unnamed(body, _LISTS[kind])
-    return read_matrix(body, labels)
+        return _read_unnamed(data, _LISTS[kind])
+    return read_matrix(data, labels)
 
 
-def _has_pandas_index(body: Body, columns: ListColumns) -> bool:
+def _has_pandas_index(data: DataRows, columns: ListColumns) -> bool:
     """Whether the columns follow a row index, in more rows than a matrix would have."""
-    if body.width != columns.width + 1 or len(body.rows) <= body.width + 1:
+    if data.width != columns.width + 1 or len(data.rows) <= data.width + 1:
         return False
-    header = next(iter(body.headers()), body.rows.start)
-    is_numbered = all(map(is_number, body.table.column(body.rows[1:100], 0)))
-    return is_numbered and not body.table.cell(header, 0)
+    header = next(iter(data.headers()), data.rows.start)
+    is_numbered = all(map(is_number, data.table.column(data.rows[1:100], 0)))
+    return is_numbered and not data.table.cell(header, 0)
 
 
-def _names_both_ends(body: Body) -> bool:
-    cells = body.table.column(body.rows[:100], 1)
+def _names_both_ends(data: DataRows) -> bool:
+    cells = data.table.column(data.rows[:100], 1)
     return 2 * sum(map(is_word, cells)) > len(cells)
 
 
-def _read_unnamed(body: Body, columns: ListColumns) -> RackMatrix | HostFlows:
+def _read_unnamed(data: DataRows, columns: ListColumns) -> RackMatrix | HostFlows:
     """A list whose columns are in their usual order."""
-    table = body.table
-    racks = {cell for end in (0, 1) for cell in table.column(body.rows[:1000], end)}
-    for row in range(body.rows.start):
-        if 1 < table.width(row) <= body.width and racks.intersection(
+    table = data.table
+    racks = {cell for end in (0, 1) for cell in table.column(data.rows[:1000], end)}
+    for row in range(data.rows.start):
+        if 1 < table.width(row) <= data.width and racks.intersection(
             filter(None, table.cells(row)[:2])
         ):
-            body = replace(body, rows=range(row, len(table)))  # no title, but a bad first row
+            data = replace(data, rows=range(row, len(table)))  # no title, but a bad first row
             break
-    if table.cells(body.rows.start) == ["level_0", "level_1", "0"] and len(body.rows) > 1:
-        body = replace(body, rows=body.rows[1:])  # the names that pandas gives a stacked matrix
-    rows = body.rows
-    body.skip_headings()
+    if table.cells(data.rows.start) == ["level_0", "level_1", "0"] and len(data.rows) > 1:
+        data = replace(data, rows=data.rows[1:])  # the names that pandas gives a stacked matrix
+    rows = data.rows
+    data.skip_headings()
     top = table.cells(rows.start)
-    if _has_pandas_index(body, columns):
+    if _has_pandas_index(data, columns):
         rows, columns = rows if top[0] else rows[1:], after_index(columns)
     elif top == [str(column) for column in range(columns.width)] and len(rows) > 1:
         table.notices.append(
@@ -93,13 +93,15 @@ def _read_unnamed(body: Body, columns: ListColumns) -> RackMatrix | HostFlows:
     return read_list(table, rows, columns)
 
 
-def _check_long_list(body: Body, kind: str) -> None:
+def _check_long_list(data: DataRows, kind: str) -> None:
     """Four columns may also be pairs with one column more."""
-    table, rows = body.table, body.rows[:100]
+    table, rows = data.table, data.rows[:100]
     if kind != "htsim":
         return
-    is_named = table.separator is not None and any(table.width(h) == 4 for h in body.headers())
-    tiny = all((whole(cell) or 0) < _SMALL_FLOW_BYTES for cell in table.column(rows, HTSIM.value))
+    is_named = table.separator is not None and any(table.width(h) == 4 for h in data.headers())
+    tiny = all(
+        (read_count(cell) or 0) < _SMALL_FLOW_BYTES for cell in table.column(rows, HTSIM.value)
+    )
     if is_named or (tiny and is_counting(table.column(rows, 0))):
         raise table.error(
             rows.start,
@@ -109,19 +111,19 @@ def _check_long_list(body: Body, kind: str) -> None:
         )
 
 
-def _is_short_list(body: Body, labels: Labels, kind: str) -> bool:
-    table, rows = body.table, body.rows
-    table.check_width(rows, body.width)
+def _is_short_list(data: DataRows, labels: Labels, kind: str) -> bool:
+    table, rows = data.table, data.rows
+    table.check_width(rows, data.width)
     if labels.rows != rows:
         return False  # a first row that numbers the columns
-    if any(not table.cell(header, 0) for header in body.headers()):
+    if any(not table.cell(header, 0) for header in data.headers()):
         return False  # a first column that numbers the rows
-    is_square = len(rows) == body.width
-    nearly_square = abs(len(rows) - body.width) <= 1
-    like_matrix = nearly_square and has_empty_diagonal(table, rows[: body.width])
+    is_square = len(rows) == data.width
+    nearly_square = abs(len(rows) - data.width) <= 1
+    like_matrix = nearly_square and has_empty_diagonal(table, rows[: data.width])
     if is_square and like_matrix:
         return False
-    ends = [(whole(table.cell(row, 0)), whole(table.cell(row, 1))) for row in rows]
+    ends = [(read_count(table.cell(row, 0)), read_count(table.cell(row, 1))) for row in rows]
     racks = {rack for pair in ends for rack in pair if rack is not None}
     if any(None in pair for pair in ends):
         return False
@@ -134,9 +136,9 @@ def _is_short_list(body: Body, labels: Labels, kind: str) -> bool:
     crossing = all(source != destination for source, destination in ends)
     hint = f"give --input-format {kind} if it is {_LIST_NAMES[kind]}"
     if not is_square:
-        if convincing and (crossing or len(rows) > body.width):
+        if convincing and (crossing or len(rows) > data.width):
             return True
-        raise not_square(body, rows, list(range(body.width)), f"; {hint}")
+        raise not_square(data, rows, list(range(data.width)), f"; {hint}")
     if convincing and crossing:
         problem = f"this fits two formats; {hint}, or --input-format matrix"
         raise table.error(rows.start, 0, problem)

@@ -3,7 +3,7 @@
 import csv
 import re
 
-from vermilion.display import printable
+from vermilion.text.terminal import printable
 
 _BLANK_SEPARATED = re.compile(r'"([^"]*)"|(\S+)')
 _GROUPING = "'\u2019\u00a0\u202f\u2009"  # apostrophes and no-break spaces
@@ -51,7 +51,7 @@ def is_number(cell: str) -> bool:
     return number(cell, ".") is not None or number(cell, ",") is not None
 
 
-def whole(cell: str) -> int | None:
+def read_count(cell: str) -> int | None:
     """The cell as a count or an index, which may be written like 12, 12.0 or 1.2e+01."""
     value = number(cell, ".")
     value = number(cell, ",") if value is None else value
@@ -69,8 +69,10 @@ def is_word(cell: str) -> bool:
 
 def is_counting(cells: list[str]) -> bool:
     """Whether the cells count up from 0 or 1, as default labels do."""
-    first = whole(cells[0]) if cells else None
-    return first in (0, 1) and all(whole(cell) == at for at, cell in enumerate(cells, first or 0))
+    first = read_count(cells[0]) if cells else None
+    return first in (0, 1) and all(
+        read_count(cell) == at for at, cell in enumerate(cells, first or 0)
+    )
 
 
 def quote(cell: str) -> str:

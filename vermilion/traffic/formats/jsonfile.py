@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from controlplane.errors import InputError
-from vermilion.traffic.body import Body
-from vermilion.traffic.cells import quote
-from vermilion.traffic.columns import names_ends
-from vermilion.traffic.contents import HostFlows, RackMatrix
-from vermilion.traffic.detect import read_any_table
-from vermilion.traffic.labels import Labels
-from vermilion.traffic.matrixfile import check_racks, read_matrix
+from controlplane.model.errors import InputError
+from vermilion.traffic.formats.columns import names_ends
+from vermilion.traffic.formats.data_rows import DataRows
+from vermilion.traffic.formats.detect import read_any_table
+from vermilion.traffic.formats.fields import quote
+from vermilion.traffic.formats.labels import Labels
+from vermilion.traffic.formats.matrixfile import check_racks, read_matrix
+from vermilion.traffic.formats.parsed import HostFlows, RackMatrix
+from vermilion.traffic.formats.table import Table
 from vermilion.traffic.options import MAX_LINES
-from vermilion.traffic.table import Table
 
 _COMMENT = r"(?://|#|```).*+"
 _COMMENT_LINE = re.compile(rf"^[ \t]*+{_COMMENT}", re.MULTILINE)
@@ -111,8 +111,8 @@ def _read_rows(
     if index is None and isinstance(names, list):
         table = _table([names, *rows], name, 0)
         if len(names) == len(rows) and not names_ends(list(map(str, names))):
-            body = Body(table, range(1, len(table)), len(names))
-            return read_matrix(body, Labels(body.rows, header=0))
+            data = DataRows(table, range(1, len(table)), len(names))
+            return read_matrix(data, Labels(data.rows, header=0))
         return read_any_table(table, layout)
     if not isinstance(names, list) or not isinstance(index, list) or len(index) != len(rows):
         raise InputError(f"{name} needs one label for each of its {len(rows):,} rows.")
@@ -142,8 +142,8 @@ def _from_nested(outer: dict[str, dict[str, Any]], name: str, layout: str | None
     rows = [[rack, *(outer.get(rack, {}).get(other, 0) for other in racks)] for rack in racks]
     table = _table([[None, *racks], *rows], name, 0)
     table.margin = -1
-    body = Body(table, range(1, len(table)), len(racks) + 1)
-    matrix = read_matrix(body, Labels(body.rows, header=0, column=0))
+    data = DataRows(table, range(1, len(table)), len(racks) + 1)
+    matrix = read_matrix(data, Labels(data.rows, header=0, column=0))
     if by_destination:
         matrix.values = np.ascontiguousarray(matrix.values.T)
     elif layout != "by-source" and not np.array_equal(matrix.values, matrix.values.T):

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from controlplane.errors import InputError
-from controlplane.fabric import MAX_TORS
-from vermilion.traffic.body import Body
-from vermilion.traffic.cells import BLANKS, is_missing, is_number, quote, whole
-from vermilion.traffic.columns import ListColumns
-from vermilion.traffic.contents import HostFlows, RackMatrix
-from vermilion.traffic.table import Table
+from controlplane.model.errors import InputError
+from controlplane.model.fabric import MAX_TORS
+from vermilion.traffic.formats.columns import ListColumns
+from vermilion.traffic.formats.data_rows import DataRows
+from vermilion.traffic.formats.fields import BLANKS, is_missing, is_number, quote, read_count
+from vermilion.traffic.formats.parsed import HostFlows, RackMatrix
+from vermilion.traffic.formats.table import Table
 
 PAIRS = ListColumns(width=3, source=0, destination=1, value=2)
 HTSIM = ListColumns(width=4, source=0, destination=1, value=2, start=3)
@@ -30,19 +30,19 @@ def read_list(table: Table, rows: range, columns: ListColumns) -> RackMatrix | H
     return _read_flows(table, rows, columns, columns.start)
 
 
-def has_flow_count(body: Body) -> bool:
+def has_flow_count(data: DataRows) -> bool:
     """Whether the table starts as HPCC's do, with a count and then six columns."""
-    table, first = body.table, body.rows.start
-    if table.width(first) != 1 or whole(table.cell(first, 0)) is None or len(body.rows) < 2:
+    table, first = data.table, data.rows.start
+    if table.width(first) != 1 or read_count(table.cell(first, 0)) is None or len(data.rows) < 2:
         return False
-    return HPCC.width in (table.width(first + 1), body.width)
+    return HPCC.width in (table.width(first + 1), data.width)
 
 
-def read_hpcc(body: Body) -> RackMatrix | HostFlows:
-    table, rows = body.table, body.rows
-    body.skip_headings()
+def read_hpcc(data: DataRows) -> RackMatrix | HostFlows:
+    table, rows = data.table, data.rows
+    data.skip_headings()
     if table.width(rows.start) == 1:
-        count = whole(table.cell(rows.start, 0))
+        count = read_count(table.cell(rows.start, 0))
         if not count or count >= len(rows):
             stated = quote(table.cell(rows.start, 0))
             problem = f"the number of flows is given as {stated}, but {len(rows) - 1:,} follow"
@@ -56,7 +56,7 @@ def read_hpcc(body: Body) -> RackMatrix | HostFlows:
     table.check_width(rows, HPCC.width)
     # A matrix of six racks under a line with its size has the same shape.
     if len(rows) == HPCC.width and not table.numbers(rows, range(6)).diagonal().any():
-        raise table.error(body.rows.start, 0, "a matrix has no line with its size; remove it")
+        raise table.error(data.rows.start, 0, "a matrix has no line with its size; remove it")
     return read_list(table, rows, HPCC)
 
 

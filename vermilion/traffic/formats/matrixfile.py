@@ -3,13 +3,20 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from controlplane.errors import InputError
-from controlplane.fabric import MAX_TORS
-from vermilion.traffic.body import Body
-from vermilion.traffic.cells import BLANKS, is_counting, is_number, is_word, quote, whole
-from vermilion.traffic.columns import first_end
-from vermilion.traffic.contents import RackMatrix
-from vermilion.traffic.labels import TOTALS, Labels, header_cells, key, match_columns
+from controlplane.model.errors import InputError
+from controlplane.model.fabric import MAX_TORS
+from vermilion.traffic.formats.columns import first_end
+from vermilion.traffic.formats.data_rows import DataRows
+from vermilion.traffic.formats.fields import (
+    BLANKS,
+    is_counting,
+    is_number,
+    is_word,
+    quote,
+    read_count,
+)
+from vermilion.traffic.formats.labels import TOTALS, Labels, header_cells, key, match_columns
+from vermilion.traffic.formats.parsed import RackMatrix
 
 
 def check_racks(racks: int, name: str) -> None:
@@ -17,58 +24,62 @@ def check_racks(racks: int, name: str) -> None:
         raise InputError(f"{name} has {racks:,} racks, and the limit is {MAX_TORS}.")
 
 
-def not_square(body: Body, rows: range, columns: list[int], hint: str = "") -> InputError:
+def not_square(data: DataRows, rows: range, columns: list[int], hint: str = "") -> InputError:
     shape = f"{len(rows):,} row{'s' * (len(rows) != 1)} of {len(columns):,}"
     problem = f"the matrix is not square, with {shape}{hint}"
     if len(rows) > len(columns):
-        return body.table.error(rows[len(columns)], 0, problem)
-    return body.table.error(rows[-1], columns[len(rows)], problem)
+        return data.table.error(rows[len(columns)], 0, problem)
+    return data.table.error(rows[-1], columns[len(rows)], problem)
 
 
-def read_matrix(body: Body, found: Labels) -> RackMatrix:
-    table, rows = body.table, found.rows
-    body.skip_headings(found.header)
+def read_matrix(data: DataRows, found: Labels) -> RackMatrix:
+    table, rows = data.table, found.rows
+    data.skip_headings(found.header)
     last = "" if found.column is None else table.cell(rows[-1], found.column)
     if key(last) in TOTALS and len(rows) > 1:
         table.notices.append(f"The row {quote(last)} of {table.name} is left out as totals.")
         rows = rows[:-1]
-    table.check_width(rows, body.width)
-    columns = _demand_columns(body, found, rows)
+    table.check_width(rows, data.width)
+    columns = _demand_columns(data, found, rows)
     check_racks(len(columns), table.name)
     labels = None
     if found.column is not None:
-        labels = _row_labels(body, rows, found.column)
+        labels = _row_labels(data, rows, found.column)
         if found.header is not None:
-            columns = match_columns(body, found.header, columns, rows, found.column)
-            _doubt_direction(body, found.header, found.column)
+            columns = match_columns(data, found.header, columns, rows, found.column)
+            _doubt_direction(data, found.header, found.column)
     elif found.header is not None:
-        names = header_cells(body, found.header)
+        names = header_cells(data, found.header)
         labels = [names[column] for column in columns]
     if len(rows) != len(columns):
         table.numbers(rows[:100], columns)  # a bad cell is the likelier cause, so name it first
-        raise not_square(body, rows, columns)
+        raise not_square(data, rows, columns)
     values = table.numbers(rows, columns, lambda row, column: columns[row - rows.start] == column)
     if _ends_in_totals(values):
         table.notices.append(
             f"The last row and column of {table.name} are read as a rack, though they add up the "
             "others; remove them if they are totals."
         )
-    if labels and found.column is not None and all(whole(label) is not None for label in labels):
-        order = np.argsort([whole(label) or 0 for label in labels]).tolist()
+    if (
+        labels
+        and found.column is not None
+        and all(read_count(label) is not None for label in labels)
+    ):
+        order = np.argsort([read_count(label) or 0 for label in labels]).tolist()
         if order != sorted(order):
             values, labels = values[np.ix_(order, order)], [labels[at] for at in order]
-    if labels and is_counting(labels) and whole(labels[0]) == 0:
+    if labels and is_counting(labels) and read_count(labels[0]) == 0:
         labels = None
     return RackMatrix(values, labels, table.notices)
 
 
-def _demand_columns(body: Body, found: Labels, rows: range) -> list[int]:
+def _demand_columns(data: DataRows, found: Labels, rows: range) -> list[int]:
     """All but the labels, and any named column of totals, remarks or row numbers."""
-    table = body.table
-    columns = [column for column in range(body.width) if column != found.column]
+    table = data.table
+    columns = [column for column in range(data.width) if column != found.column]
     if found.header is None or len(columns) <= len(rows):
         return columns
-    names = header_cells(body, found.header)
+    names = header_cells(data, found.header)
     racks = set() if found.column is None else set(map(key, table.column(rows, found.column)))
     for column in dict.fromkeys([*columns[:1], *columns[-2:]]):
         cells = table.column(rows, column)
@@ -84,23 +95,23 @@ def _demand_columns(body: Body, found: Labels, rows: range) -> list[int]:
     return columns
 
 
-def _row_labels(body: Body, rows: range, column: int) -> list[str]:
-    labels = body.table.column(rows, column)
+def _row_labels(data: DataRows, rows: range, column: int) -> list[str]:
+    labels = data.table.column(rows, column)
     seen = set()
     for row, label in zip(rows, labels, strict=True):
         if label in BLANKS:
-            raise body.table.error(row, column, "the row has no label")
+            raise data.table.error(row, column, "the row has no label")
         if key(label) in seen:
-            raise body.table.error(row, column, f"the label {quote(label)} is used twice")
+            raise data.table.error(row, column, f"the label {quote(label)} is used twice")
         seen.add(key(label))
     return labels
 
 
-def _doubt_direction(body: Body, header: int, column: int) -> None:
-    corner = header_cells(body, header)[column]
+def _doubt_direction(data: DataRows, header: int, column: int) -> None:
+    corner = header_cells(data, header)[column]
     if first_end(corner) == "destination":
-        body.table.notices.append(
-            f"The rows of {body.table.name} are read as sources, though its corner says "
+        data.table.notices.append(
+            f"The rows of {data.table.name} are read as sources, though its corner says "
             f"{quote(corner)}; transpose it if they are destinations."
         )
 

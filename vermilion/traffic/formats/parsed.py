@@ -40,4 +40,4 @@ class HostFlows:
     kind: str = "flow list"
 
 
-Contents = RackMatrix | CoflowTrace | HostFlows
+ParsedTraffic = RackMatrix | CoflowTrace | HostFlows

@@ -3,33 +3,33 @@
 import os
 from pathlib import Path
 
-from controlplane.errors import InputError, unknown
-from vermilion.traffic.arrays import NPY_MAGIC, read_npy
-from vermilion.traffic.coflow import is_coflow_trace, read_coflows
-from vermilion.traffic.contents import Contents, HostFlows
-from vermilion.traffic.delimited import read_table
-from vermilion.traffic.detect import read_any_table
-from vermilion.traffic.jsonfile import is_json, read_json
+from controlplane.model.errors import InputError, unknown
+from vermilion.traffic.formats.arrays import NPY_MAGIC, read_npy
+from vermilion.traffic.formats.coflow import is_coflow_trace, read_coflows
+from vermilion.traffic.formats.delimited import read_table
+from vermilion.traffic.formats.detect import read_any_table
+from vermilion.traffic.formats.jsonfile import is_json, read_json
+from vermilion.traffic.formats.parsed import HostFlows, ParsedTraffic
+from vermilion.traffic.formats.source import decode, read_bytes, source_name
 from vermilion.traffic.options import ReadOptions
 from vermilion.traffic.patterns import PATTERNS
-from vermilion.traffic.source import decode, read_bytes, source_name
 
 
-def read_traffic(source: str | Path, options: ReadOptions) -> Contents:
+def read_traffic(source: str | Path, options: ReadOptions) -> ParsedTraffic:
     """What a file, or standard input for "-", holds. Its content decides, never its name."""
     is_bare_word = isinstance(source, str) and source != "-" and not {".", "/"} & set(source)
     if is_bare_word and not os.path.lexists(source):
         raise unknown("traffic pattern or file", source, PATTERNS)
     name = source_name(source)
-    contents = _read(read_bytes(source), name, options)
-    if options.hosts_per_rack > 1 and not isinstance(contents, HostFlows):
-        contents.notices.append(
-            f"Hosts per rack is not used: {name} is a {contents.kind}, which counts racks."
+    parsed = _read(read_bytes(source), name, options)
+    if options.hosts_per_rack > 1 and not isinstance(parsed, HostFlows):
+        parsed.notices.append(
+            f"Hosts per rack is not used: {name} is a {parsed.kind}, which counts racks."
         )
-    return contents
+    return parsed
 
 
-def _read(data: bytes, name: str, options: ReadOptions) -> Contents:
+def _read(data: bytes, name: str, options: ReadOptions) -> ParsedTraffic:
     layout = options.layout
     if data.startswith(NPY_MAGIC):
         if layout not in (None, "matrix"):

@@ -10,8 +10,8 @@ import zlib
 from collections.abc import Callable
 from pathlib import Path
 
-from controlplane.errors import InputError
-from vermilion.display import printable
+from controlplane.model.errors import InputError
+from vermilion.text.terminal import printable
 from vermilion.traffic.options import MAX_FILE_BYTES
 
 _UNPACKERS: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {

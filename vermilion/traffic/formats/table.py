@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from controlplane.errors import InputError
-from vermilion.traffic.cells import BLANKS, is_missing, is_number, number, quote, split
+from controlplane.model.errors import InputError
+from vermilion.traffic.formats.fields import BLANKS, is_missing, is_number, number, quote, split
 
 _EITHER_MARK = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")  # 1.234 or 1,234
 _MARK_NAMES = {".": "point", ",": "comma"}

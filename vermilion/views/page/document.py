@@ -8,16 +8,15 @@ from string import Template
 
 import msgspec
 
-from vermilion.display import printable
-from vermilion.report.text import verdict_sentence
+from vermilion.analysis.text import faults_by_period, three_times, verdict_sentence
+from vermilion.text.terminal import printable
 from vermilion.views.epochs import Epoch, epoch_table
-from vermilion.views.page import prose
-from vermilion.views.page.prose import Html, escape, paragraphs
+from vermilion.views.page import sections
+from vermilion.views.page.sections import Html, escape, paragraphs
 from vermilion.views.page.series import epochs_per_column, flow_curves, time_series
 from vermilion.views.page.snapshots import Snapshots, take_snapshots
 from vermilion.views.reaction import Reactions, measure_reactions
 from vermilion.views.recording import Recording
-from vermilion.views.wording import faults_by_period, three_times
 
 _MOST_FAULT_MARKS = 1000
 
@@ -86,21 +85,21 @@ def _words(
         "name": Path(report.run_dir).name,
         "verdict": report.verdict,
         "verdict_sentence": verdict_sentence(report),
-        "findings": paragraphs(prose.findings(recording, reactions)),
+        "findings": paragraphs(sections.findings(recording, reactions)),
         "warnings": paragraphs(report.warnings, "warning"),
-        "violations": prose.violations_table(report),
-        "run": prose.run_table(recording),
+        "violations": sections.violations_table(report),
+        "run": sections.run_table(recording),
         "clock": report.clock,
         "notes": paragraphs(notes, "note"),
-        "outcomes": prose.outcome_counts(epochs),
-        "trouble": prose.trouble_table(recording, epochs),
-        "faults": prose.faults_table(report),
+        "outcomes": sections.outcome_counts(epochs),
+        "trouble": sections.trouble_table(recording, epochs),
+        "faults": sections.faults_table(report),
         "latency": three_times(report.update_latency_ms, 1e6),
         "virtual": paragraphs([virtual] * (report.clock == "virtual"), "note"),
-        "reaction_words": prose.reaction_words(recording, reactions),
-        "reactions": prose.reaction_table(recording, reactions),
+        "reaction_words": sections.reaction_words(recording, reactions),
+        "reactions": sections.reaction_table(recording, reactions),
         "skew": three_times(report.activation_skew_ms, 1e6),
-        "flow_words": prose.flow_words(recording),
-        "flows": prose.flow_table(recording),
-        "snapshot_notes": paragraphs(prose.snapshot_notes(recording, snapshots), "note"),
+        "flow_words": sections.flow_words(recording),
+        "flows": sections.flow_table(recording),
+        "snapshot_notes": paragraphs(sections.snapshot_notes(recording, snapshots), "note"),
     }

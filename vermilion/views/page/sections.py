@@ -4,22 +4,16 @@ import html
 from collections import Counter
 from collections.abc import Sequence
 
-from vermilion.display import printable
-from vermilion.report.summary import Report, few, spread_of
-from vermilion.report.text import percent
-from vermilion.units import format_size
+from vermilion.analysis.report import Report, spread_of
+from vermilion.analysis.text import faults_by_period, three_times
+from vermilion.text.phrases import counted, few, percent, periods_or_dash, time_or_dash
+from vermilion.text.terminal import printable
+from vermilion.text.units import format_size
 from vermilion.views.epochs import REASONS, Epoch, due_period
 from vermilion.views.page.series import flow_classes
 from vermilion.views.page.snapshots import Snapshots
 from vermilion.views.reaction import Reactions
 from vermilion.views.recording import Recording
-from vermilion.views.wording import (
-    counted,
-    faults_by_period,
-    periods_or_dash,
-    three_times,
-    time_or_dash,
-)
 
 MOST_ROWS = 200
 _MOST_CHARACTERS = 400

@@ -7,9 +7,9 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from controlplane.names import agent_names, switch_names, tor_names
-from vermilion.report.lives import DOWN, UNSEEN
-from vermilion.units import format_size
+from controlplane.model.names import agent_names, switch_names, tor_names
+from vermilion.analysis.lives import DOWN, UNSEEN
+from vermilion.text.units import format_size
 from vermilion.views.epochs import Epoch, due_period
 from vermilion.views.recording import Recording
 from vermilion.views.volumes import measure_volumes
@@ -110,7 +110,7 @@ def _mark_absences(row: NDArray[np.uint8], states: NDArray[np.int8]) -> None:
 def flow_classes(recording: Recording) -> dict[str, Values]:
     """The completion times of each class of size that has any, in microseconds."""
     times_us = np.array(recording.evidence.fct_us)
-    classes = np.searchsorted(SIZE_CLASSES, recording.recorder.flow_bytes)
+    classes = np.searchsorted(SIZE_CLASSES, recording.collector.flow_bytes)
     bounds = [format_size(size) for size in SIZE_CLASSES]
     labels = [f"up to {bounds[0]}"]
     labels += [f"{low} to {high}" for low, high in pairwise(bounds)]

@@ -9,7 +9,7 @@ from itertools import chain, islice
 
 import numpy as np
 
-from vermilion.display.heatmap import binned
+from vermilion.text.heatmap import binned
 from vermilion.views.epochs import Epoch, outcome_phrase
 from vermilion.views.matrices import rebuild
 from vermilion.views.reaction import Reactions

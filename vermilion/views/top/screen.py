@@ -1,11 +1,11 @@
 """One frame of the live view, as lines that fit the terminal."""
 
-from vermilion.cluster.status import ClusterStatus
-from vermilion.display import printable
-from vermilion.display.heatmap import heatmap, side_by_side
-from vermilion.units import format_rate, format_size
+from vermilion.client.status import ClusterStatus
+from vermilion.text.heatmap import heatmap, side_by_side
+from vermilion.text.phrases import counted, name_ranges, time_or_dash
+from vermilion.text.terminal import printable
+from vermilion.text.units import format_rate, format_size
 from vermilion.views.top.watcher import Sample
-from vermilion.views.wording import counted, name_ranges, time_or_dash
 
 _LABEL = 9
 _TEXT_LINES = 5  # one more, and 32 ToRs without colour would lose more detail on 24 lines

@@ -12,8 +12,8 @@ import tty
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from vermilion.cluster.attachment import Attachment
-from vermilion.display.heatmap import wants_colour
+from vermilion.client.attachment import Attachment
+from vermilion.text.heatmap import wants_colour
 from vermilion.views.top.screen import draw_frame
 from vermilion.views.top.watcher import Sample, Watcher
 

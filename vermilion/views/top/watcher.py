@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controlplane.commands import GetView, Status, View
-from controlplane.computation import plain_rotor
-from controlplane.config import Config
-from controlplane.errors import VermilionError
-from controlplane.journal import RECENT
-from controlplane.names import is_tor
-from vermilion.cluster.attachment import Attachment
-from vermilion.cluster.status import ClusterStatus, summarise
+from controlplane.model.config import Config
+from controlplane.model.errors import VermilionError
+from controlplane.model.names import is_tor
+from controlplane.protocol.commands import GetView, Status, View
+from controlplane.protocol.computation import plain_rotor
+from controlplane.runtime.recorder import RECENT
+from vermilion.client.attachment import Attachment
+from vermilion.client.status import ClusterStatus, summarise
 from vermilion.views.epochs import due_period
 from vermilion.views.matrices import Matrix, circuits_bps, to_bps
 

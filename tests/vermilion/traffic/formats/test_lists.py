@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 
-from controlplane.errors import InputError
-from vermilion.traffic import ReadOptions, load_demand, read_host_flows
+from controlplane.model.errors import InputError
+from vermilion.traffic.demand import load_demand
+from vermilion.traffic.options import ReadOptions
+from vermilion.traffic.workload import read_host_flows
 
 PAIRS = "0,1,5\n1,2,7.5\n2,3,1\n3,0,2\n0,2,4\n3,1,9\n"
 MATRIX = [[0, 5, 4, 0], [0, 0, 7.5, 0], [0, 0, 0, 1], [2, 9, 0, 0]]

@@ -11,8 +11,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from controlplane.errors import InputError
-from vermilion.traffic import delimited, load_demand, source
+from controlplane.model.errors import InputError
+from vermilion.traffic.demand import load_demand
+from vermilion.traffic.formats import delimited, source
 
 CLEAN = "0,1500.5,2\n3,0,12000\n0.25,6,0\n"
 LABELLED = "rack,a,b,c\na,0,1500.5,2\nb,3,0,12000\nc,0.25,6,0\n"

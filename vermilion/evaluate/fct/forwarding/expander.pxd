@@ -1,7 +1,7 @@
 cimport cython
 from libc.stdint cimport int16_t, int64_t
 
-from vermilion.evaluate.fct.kernel.relaying cimport RotorLB
+from vermilion.evaluate.fct.forwarding.relaying cimport RotorLB
 
 
 cdef class Opera(RotorLB):

@@ -5,7 +5,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from vermilion.evaluate.fct.kernel.relaying import RotorLB
+from vermilion.evaluate.fct.forwarding.relaying import RotorLB
 from vermilion.evaluate.fct.parameters import Setup
 
 

@@ -1,7 +1,7 @@
 cimport cython
 from libc.stdint cimport int16_t, int64_t
 
-from vermilion.evaluate.fct.kernel.queues cimport FlowQueues, RelayQueues
+from vermilion.evaluate.fct.forwarding.queues cimport FlowQueues, RelayQueues
 
 
 cdef class Network:

@@ -5,7 +5,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from vermilion.evaluate.fct.kernel.queues import FlowQueues, RelayQueues
+from vermilion.evaluate.fct.forwarding.queues import FlowQueues, RelayQueues
 from vermilion.evaluate.fct.parameters import Setup
 
 

@@ -1,7 +1,7 @@
 cimport cython
 from libc.stdint cimport int64_t
 
-from vermilion.evaluate.fct.kernel.network cimport Network
+from vermilion.evaluate.fct.forwarding.network cimport Network
 
 
 cdef class RotorLB(Network):

@@ -5,7 +5,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from vermilion.evaluate.fct.kernel.network import Network
+from vermilion.evaluate.fct.forwarding.network import Network
 from vermilion.evaluate.fct.parameters import Setup
 
 

@@ -1,0 +1,1 @@
+"""What both agents are made of. It has no clock, socket or thread."""

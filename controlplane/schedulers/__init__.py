@@ -1,0 +1,1 @@
+"""The scheduling algorithms, side by side. `build.py` is the way in."""

@@ -1,0 +1,51 @@
+"""The settings of `vermilion evaluate throughput`."""
+
+from typing import Annotated
+
+import msgspec
+
+from controlplane.model.config import Config
+from controlplane.model.fabric import Fabric
+from controlplane.model.setting import Setting
+from vermilion.settings.load import declared, pick
+from vermilion.traffic.options import ReadOptions
+
+SCHEDULERS = ("optimal", "paper", "greedy")  # the systems that depend on k
+SYSTEMS = (*SCHEDULERS, "rotor", "rotor-multihop", "bvn")
+SWEEP = (*(f"skew-{tenths / 10:g}" for tenths in range(11)), "ring-allreduce", "hybrid")
+
+
+class _Options(msgspec.Struct):
+    traffic: Annotated[
+        tuple[str, ...],
+        Setting(
+            "traffic",
+            str,
+            "A pattern or a file; repeat it for more.",
+            shown="skew-0 to skew-1, ring-allreduce and hybrid",
+            metavar="NAME|FILE",
+            many=True,
+            names_file=True,
+        ),
+    ] = SWEEP
+    systems: Annotated[
+        tuple[str, ...], Setting("system", SYSTEMS, "One or several.", shown="all", many=True)
+    ] = SYSTEMS
+
+
+THROUGHPUT = (
+    declared(_Options)
+    | declared(Fabric)
+    | pick(
+        declared(Fabric),
+        tors={"many": True, "help": "ToRs, or several: 8,16,32.", "shown": "16, or the file's"},
+        k={"many": True, "help": "One or several.", "default": (3, 6)},
+    )
+    | pick(
+        declared(ReadOptions),
+        "hosts_per_rack",
+        "input_format",
+        window={"help": "Evaluate each such window of a trace, not its sum.", "default": None},
+    )
+    | pick(declared(Config), "seed")
+)

@@ -1,0 +1,57 @@
+"""The settings of a run, for `launch`, `simulate` and `agent`. See docs/configuration.md."""
+
+import secrets
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+
+from controlplane.model.config import Config
+from controlplane.model.errors import InputError
+from controlplane.model.fabric import Fabric
+from controlplane.model.setting import Setting
+from vermilion.settings.load import Settings, declared, parse_file, parse_flags, pick
+from vermilion.traffic.options import ReadOptions, TrafficOptions
+
+_LONGEST_RUN_NS = 10**18
+
+
+class _Planning(msgspec.Struct):
+    """What shapes a run's plan, and no agent is told."""
+
+    duration_ns: Annotated[
+        int | None, Setting("duration", "time", "Stop after so much wall time.", "1ms", "10000h")
+    ] = None
+    scenario: Annotated[
+        Path | None,
+        Setting("scenario", "file", "Timed traffic changes and faults.", names_file=True),
+    ] = None
+
+
+TRAFFIC = declared(TrafficOptions) | declared(ReadOptions) | pick(declared(Config), "seed")
+RUN = declared(Fabric) | declared(Config) | declared(_Planning) | TRAFFIC
+
+
+def load_settings(config_path: str | Path | None = None, **flags: object) -> Settings:
+    given, saved = parse_flags(RUN, flags), parse_file(RUN, config_path, "network")
+    if given.keys() & {"periods", "duration"}:  # either flag overrides both keys
+        saved |= {"periods": None, "duration": None}
+    return Settings(RUN, saved | given)
+
+
+def config_of(settings: Settings, default_period_ns: int) -> Config:
+    """What the agents of a new run are given."""
+    period_ns = settings.given.get("period", default_period_ns)
+    limits = [settings.periods, settings.duration and -(-settings.duration // period_ns)]
+    periods = min((limit for limit in limits if limit), default=None)
+    if periods and periods * period_ns > _LONGEST_RUN_NS:
+        raise InputError(f"{periods:,} periods is too long a run; leave it out to run on.")
+    if settings.quantizer == "paper" and settings.k == 1:
+        raise InputError("The paper's quantizer rounds every demand to zero when k is 1.")
+    return settings.build(
+        Config,
+        fabric=settings.fabric(),
+        wall_period_ns=period_ns,
+        periods=periods,
+        run_id=secrets.randbits(31),
+    )

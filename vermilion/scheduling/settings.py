@@ -1,0 +1,13 @@
+"""The flags of `vermilion schedule`. Its `--config` may be any run's."""
+
+from controlplane.model.config import Config
+from controlplane.model.fabric import Fabric
+from vermilion.settings.load import declared, pick
+from vermilion.traffic.options import ReadOptions, TrafficOptions
+
+SCHEDULE = (
+    declared(Fabric)
+    | pick(declared(Config), "algorithm", "seed", quantizer={"default": None})
+    | pick(declared(TrafficOptions), "load")
+    | pick(declared(ReadOptions), "input_format", "hosts_per_rack")
+)

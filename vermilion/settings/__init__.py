@@ -1,0 +1,1 @@
+"""Reads declared settings from flags, keywords and TOML files."""

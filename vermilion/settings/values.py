@@ -1,0 +1,79 @@
+"""One setting's value, from what a user typed and back."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from controlplane.model.errors import InputError, unknown
+from controlplane.model.setting import Setting
+from vermilion.text.units import parse_count, parse_rate, parse_share, parse_size, parse_time, spell
+
+_QUANTITIES = {
+    "time": (parse_time, "ns"),
+    "rate": (parse_rate, "bps"),
+    "size": (parse_size, "B"),
+}
+
+
+def parse_value(setting: Setting, value: object, where: str, folder: Path | None = None) -> Any:
+    """`where` opens an error. A file named inside another is looked for in its `folder` first."""
+    try:
+        if not setting.many:
+            return _beside(folder, setting, _parse(setting, value))
+        items = list(value) if isinstance(value, list | tuple) else [value]
+        if not setting.names_file:  # a file may have a comma in its name
+            items = [
+                text for item in items for text in map(str.strip, str(item).split(",")) if text
+            ]
+        if not items:
+            raise InputError(f"Give at least one {_noun(setting)}.")
+        return tuple(dict.fromkeys(_beside(folder, setting, _parse(setting, i)) for i in items))
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+
+
+def spell_value(setting: Setting, value: Any) -> str:
+    """Exact, so that two values that differ never read alike."""
+    if isinstance(value, tuple):
+        return ",".join(spell_value(setting, item) for item in value)
+    return spell(value, _QUANTITIES[setting.unit][1]) if setting.unit in _QUANTITIES else str(value)
+
+
+def _noun(setting: Setting) -> str:
+    return setting.key.replace("_", " ")
+
+
+def _parse(setting: Setting, value: object) -> Any:
+    unit, least, most = setting.unit, setting.least, setting.most
+    if isinstance(unit, tuple):
+        if (name := str(value).strip().lower()) not in unit:
+            raise unknown(_noun(setting), value, unit)
+        return name
+    if callable(unit):
+        return unit(value)
+    if unit == "file":
+        if not isinstance(value, str | Path) or not str(value) or "\0" in str(value):
+            raise InputError(f"Expected the name of a file or folder, not {value!r}.")
+        return Path(value).expanduser()
+    if unit == "count":
+        return parse_count(value, int(least or 0), int(most or 10**12))
+    if unit in _QUANTITIES:
+        parse: Callable[[object], float] = _QUANTITIES[unit][0]
+    else:
+        what = _noun(setting) if unit == "share" else "number"
+        parse = partial(parse_share, what=what, most=float(most or 1))
+    number = parse(value)
+    if number < parse(least or 0) or (most is not None and number > parse(most)):
+        limits = f"at least {least}" if most is None else f"from {least or 0} to {most}"
+        raise InputError(f"Must be {limits}, not {value}.")
+    return number
+
+
+def _beside(folder: Path | None, setting: Setting, value: Any) -> Any:
+    if not (folder and setting.names_file and isinstance(value, str | Path)):
+        return value
+    if (folder / value).is_file():
+        return folder / value
+    kind, _, name = str(value).partition(":")  # as in poisson:FILE
+    return f"{kind}:{folder / name}" if name and (folder / name).is_file() else value

@@ -1,0 +1,1 @@
+"""Units, tables, heat maps and phrases, and files written safely."""

@@ -1,0 +1,1 @@
+"""The chaos campaign and the exhaustive search."""
