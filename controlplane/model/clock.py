@@ -72,6 +72,7 @@ class SlotClock:
         """When that period's round-robin phase ends."""
         return period * self.period_ns + self._starts[self.boundary_step]
 
-    def first_period(self, now: int) -> int:
-        """An agent sits out the period it wakes in: an earlier life may have spoken in it."""
-        return max(0, self.period_at(now) + 1)
+
+def first_period_at(now: int, period_ns: int) -> int:
+    """An agent sits out the period it wakes in: an earlier life may have spoken in it."""
+    return max(0, now // period_ns + 1)

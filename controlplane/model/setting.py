@@ -21,5 +21,5 @@ class Setting(NamedTuple):
     metavar: str | None = None
     many: bool = False  # a list: with commas, or by repeating the flag
     names_file: bool = False  # perhaps; it is then looked for beside the TOML file
-    field: str = ""  # this and the default are filled in from the declaring class
+    field: str = ""  # on a class's field, this and the default are filled in from the field
     default: Any = None

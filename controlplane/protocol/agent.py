@@ -6,7 +6,7 @@ It is fed messages and the time, and leaves what to send, log and compute in thr
 from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
 
-from controlplane.model.clock import LATE_PERIODS, SlotClock
+from controlplane.model.clock import LATE_PERIODS, SlotClock, first_period_at
 from controlplane.model.config import Config
 from controlplane.protocol.commands import AnyAnswer, AnyCommand, Refused
 from controlplane.protocol.computation import Candidate, Job
@@ -37,7 +37,7 @@ class Agent(ABC):
         self.config = config
         self.index = index
         self.clock = SlotClock(config)
-        self.first_period = self.clock.first_period(now)
+        self.first_period = first_period_at(now, self.clock.period_ns)
         self.tick = self.first_period * self.clock.ticks - 1  # the step in progress
         self.period = self.first_period - 1
         self.ledger = Ledger()

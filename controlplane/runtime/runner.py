@@ -5,7 +5,7 @@ Times here are true ones. The state machine inside sees them through its own, pe
 
 from collections.abc import Callable, Iterable
 
-from controlplane.model.clock import NEVER, SlotClock
+from controlplane.model.clock import NEVER, first_period_at
 from controlplane.model.config import Config
 from controlplane.model.faults import LINK_ACTIONS, Fault
 from controlplane.model.names import index_of, is_tor, peer_names
@@ -40,7 +40,7 @@ class Runner:
         self._log = log
         self._cpu_s = cpu_s
         peers = peer_names(name, config.fabric)
-        life = SlotClock(config).first_period(now)
+        life = first_period_at(now, self._period_ns)
         self._impairments = Impairments(name, peers, f"{config.seed} {name} {life}")
         self._known_faults: set[Fault] = set()
         self._coming_faults: list[Fault] = []

@@ -2,28 +2,20 @@
 
 import inspect
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Annotated, Any
+from pkgutil import resolve_name
+from typing import Annotated, Any
 
 from typer import Argument, Option, Typer
 
 from controlplane.model.setting import Setting
 
-if TYPE_CHECKING:
-    from vermilion.settings.load import Declarations
-
 Command = Callable[..., None]
 _METAVARS = {"count": "P", "number": "X"}
-_SOURCES: dict[Command, Callable[[], "Declarations"]] = {}
+_SOURCES: dict[Command, str] = {}
 
 
-def run_settings() -> "Declarations":
-    from vermilion.run.settings import RUN
-
-    return RUN
-
-
-def takes_settings(source: Callable[[], "Declarations"]) -> Callable[[Command], Command]:
-    """`source` is called only for the command that runs, so that `--help` imports nothing."""
+def takes_settings(source: str) -> Callable[[Command], Command]:
+    """`source` is the declarations' "module:NAME", so that `vermilion --help` imports none."""
 
     def note(command: Command) -> Command:
         _SOURCES[command] = source
@@ -32,8 +24,8 @@ def takes_settings(source: Callable[[], "Declarations"]) -> Callable[[Command], 
     return note
 
 
-def add_flags(app: Typer, words: list[str]) -> None:
-    """To the commands that `words` name. The others are only listed, and need none."""
+def add_flags(app: Typer, words: list[str] | None) -> None:
+    """To the commands that `words` name, or all. The others are only listed, and need none."""
     for group in app.registered_groups:
         add_flags(group.typer_instance or Typer(), words)
     for info in app.registered_commands:
@@ -42,7 +34,9 @@ def add_flags(app: Typer, words: list[str]) -> None:
         vars(command).pop("__signature__", None)
         signature = inspect.signature(command)
         own = {n: p for n, p in signature.parameters.items() if p.kind is not p.VAR_KEYWORD}
-        declarations = _SOURCES[command]() if command.__name__ in words else {}
+        declarations = (
+            resolve_name(_SOURCES[command]) if not words or command.__name__ in words else {}
+        )
         kinds = {
             key: _annotation(setting) for key, setting in declarations.items() if key not in own
         }

@@ -31,7 +31,7 @@ def _top_level(
     """Emulate the control plane of a traffic-aware optical datacenter network."""
 
 
-def build_app() -> typer.Typer:
+def build_app(words: list[str] | None = None) -> typer.Typer:
     app = typer.Typer(
         add_completion=False,
         no_args_is_help=True,
@@ -42,7 +42,7 @@ def build_app() -> typer.Typer:
     app.callback()(_top_level)
     for module in pkgutil.iter_modules(commands.__path__):
         import_module(f"{commands.__name__}.{module.name}").register(app)
-    add_flags(app, sys.argv[1:])
+    add_flags(app, words)
     return app
 
 
@@ -50,7 +50,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # such as µ on an ASCII terminal
     try:
-        build_app()(prog_name="vermilion")
+        build_app(["vermilion", *sys.argv[1:]])(prog_name="vermilion")
     except VermilionError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,11 +1,13 @@
-"""What an evaluation hands to the command line."""
+"""What every evaluation takes and gives."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from vermilion.settings.load import Settings
 from vermilion.text.terminal import Notify
+from vermilion.traffic.patterns import POISSON_PREFIX, is_pattern
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,3 +26,18 @@ class Evaluation:
 
 
 Study = Callable[[Settings, int | None, Notify], Evaluation]  # the second is --jobs
+
+
+def sources_of(value: object) -> list[str]:
+    """`ring,uniform` is two patterns, but a file may have a comma in its name."""
+    names = []
+    for item in value if isinstance(value, list | tuple) else [value] * (value is not None):
+        name = str(item.absolute() if isinstance(item, Path) else item)
+        parts = [part.strip() for part in name.split(",")]
+        names += parts if all(map(is_pattern, parts)) and POISSON_PREFIX not in name else [name]
+    return list(dict.fromkeys(names))
+
+
+def input_files(settings: Settings) -> list[str]:
+    sources = [s for key in ("traffic", "flow_sizes") for s in sources_of(settings.given.get(key))]
+    return [source.removeprefix(POISSON_PREFIX) for source in sources]

@@ -2,34 +2,24 @@
 
 import secrets
 from pathlib import Path
-from typing import Annotated
-
-import msgspec
 
 from controlplane.model.config import Config
 from controlplane.model.errors import InputError
 from controlplane.model.fabric import Fabric
 from controlplane.model.setting import Setting
-from vermilion.settings.load import Settings, declared, parse_file, parse_flags, pick
-from vermilion.traffic.options import ReadOptions, TrafficOptions
+from vermilion.run.deployment import NETWORK
+from vermilion.settings.load import Settings, by_key, declared, parse_file, parse_flags, pick
+from vermilion.traffic.options import TRAFFIC_CHOICE, ReadOptions
 
 _LONGEST_RUN_NS = 10**18
-
-
-class _Planning(msgspec.Struct):
-    """What shapes a run's plan, and no agent is told."""
-
-    duration_ns: Annotated[
-        int | None, Setting("duration", "time", "Stop after so much wall time.", "1ms", "10000h")
-    ] = None
-    scenario: Annotated[
-        Path | None,
-        Setting("scenario", "file", "Timed traffic changes and faults.", names_file=True),
-    ] = None
-
-
-TRAFFIC = declared(TrafficOptions) | declared(ReadOptions) | pick(declared(Config), "seed")
-RUN = declared(Fabric) | declared(Config) | declared(_Planning) | TRAFFIC
+TRAFFIC = TRAFFIC_CHOICE | declared(ReadOptions) | pick(declared(Config), "seed")
+_PLANNING = by_key(
+    Setting("duration", "time", "Stop after so much wall time.", "1ms", "10000h"),
+    Setting("scenario", "file", "Timed traffic changes and faults.", names_file=True),
+)
+RUN = declared(Fabric) | declared(Config) | _PLANNING | TRAFFIC
+AGENT = NETWORK | RUN
+KEYS = pick(AGENT, "tors", "switches", "keys")
 
 
 def load_settings(config_path: str | Path | None = None, **flags: object) -> Settings:

@@ -3,11 +3,11 @@
 from controlplane.model.config import Config
 from controlplane.model.fabric import Fabric
 from vermilion.settings.load import declared, pick
-from vermilion.traffic.options import ReadOptions, TrafficOptions
+from vermilion.traffic.options import TRAFFIC_CHOICE, ReadOptions
 
 SCHEDULE = (
     declared(Fabric)
     | pick(declared(Config), "algorithm", "seed", quantizer={"default": None})
-    | pick(declared(TrafficOptions), "load")
+    | pick(TRAFFIC_CHOICE, "load")
     | pick(declared(ReadOptions), "input_format", "hosts_per_rack")
 )

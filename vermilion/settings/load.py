@@ -25,6 +25,11 @@ def declared(owner: type) -> Declarations:
     }
 
 
+def by_key(*settings: Setting) -> Declarations:
+    """For settings that no class holds. Each gives its own `default`."""
+    return {setting.key: setting for setting in settings}
+
+
 def pick(declarations: Declarations, *keys: str, **changed: dict[str, Any]) -> Declarations:
     """Some of the settings, for a command in which those `changed` mean something else."""
     chosen = {key: declarations[key] for key in keys}

@@ -54,7 +54,7 @@ def _parse(setting: Setting, value: object) -> Any:
         return unit(value)
     if unit == "file":
         if not isinstance(value, str | Path) or not str(value) or "\0" in str(value):
-            raise InputError(f"Expected the name of a file or folder, not {value!r}.")
+            raise InputError(f"Expected a file's or folder's name, not {value!r}.")
         return Path(value).expanduser()
     if unit == "count":
         return parse_count(value, int(least or 0), int(most or 10**12))

@@ -1,12 +1,13 @@
 """The settings that choose traffic and say how to read its file, and the limits on one."""
 
 import numbers
-from typing import Annotated, Any
+from typing import Annotated
 
 import msgspec
 
 from controlplane.model.errors import InputError, unknown
 from controlplane.model.setting import Setting
+from vermilion.settings.load import by_key
 
 # `.npy`, JSON and compression mark themselves, so they need no name.
 _LAYOUTS = (
@@ -42,29 +43,13 @@ def _source(value: object) -> object:
     return value
 
 
-class TrafficOptions(msgspec.Struct):
-    traffic: Annotated[
-        Any,
-        Setting(
-            "traffic",
-            _source,
-            "uniform, ring, permutation, incast, skew-0.3, websearch, or a file.",
-            metavar="NAME|FILE",
-            names_file=True,
-        ),
-    ] = None
-    load: Annotated[
-        float | None,
-        Setting(
-            "load",
-            "share",
-            "The busiest ToR's share of its uplinks.",
-            0,
-            MAX_LOAD,
-            shown=str(DEFAULT_LOAD),
-        ),
-    ] = None
-    hold: Annotated[int, Setting("hold", "count", "Periods that each window lasts.", 1)] = 10
+_NAMES = "uniform, ring, permutation, incast, skew-0.3, websearch, or a file."
+_LOAD = "The busiest ToR's share of its uplinks."
+TRAFFIC_CHOICE = by_key(
+    Setting("traffic", _source, _NAMES, metavar="NAME|FILE", names_file=True),
+    Setting("load", "share", _LOAD, 0, MAX_LOAD, shown=str(DEFAULT_LOAD)),
+    Setting("hold", "count", "Periods that each window lasts.", 1, default=10),
+)
 
 
 class ReadOptions(msgspec.Struct, frozen=True):

@@ -71,19 +71,6 @@ def load_workload(
     return Workload(demand.name, demand.notices, rates_bps, _no_flows())
 
 
-def read_host_flows(
-    path: str | Path, options: ReadOptions = DEFAULT_OPTIONS
-) -> tuple[NDArray[np.int64], list[str]]:
-    """A flow list's rows of start_ns, source host, destination host and bytes, and notices.
-
-    The rows are in order of start, from time 0.
-    """
-    parsed, name = read_traffic(path, options), source_name(path)
-    if not isinstance(parsed, HostFlows):
-        raise InputError(f"{name} is not a flow list in htsim's or HPCC's format.")
-    return _from_time_zero(parsed, name)
-
-
 def _rates(matrix: NDArray[np.float64], busiest_bps: float) -> NDArray[np.int64]:
     return np.rint(scaled(matrix, busiest_bps)).astype(np.int64)
 

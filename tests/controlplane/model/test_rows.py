@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from tests.controlplane.schedulers.build.support import demand_of
 
 from controlplane.model.config import QUANTIZERS
 from controlplane.model.fabric import Fabric
 from controlplane.model.rows import as_gathered, pack, unpack
+from tests.controlplane.schedulers.support import demand_of
 from vermilion import compute_schedule
 from vermilion.traffic.workload import load_workload
 

@@ -16,9 +16,8 @@ def pinned_cases():
 
 
 def edge_cases():
-    from tests.controlplane.schedulers.build.support import KINDS
-
     from controlplane.model.fabric import Fabric
+    from tests.controlplane.schedulers.support import KINDS
 
     for kind in KINDS:
         yield f"{kind}-least", kind, Fabric(2, 1, 1), (), ()
@@ -30,10 +29,9 @@ def edge_cases():
 
 
 def digests(cases):
-    from tests.controlplane.schedulers.build.support import demand_of
-
     from controlplane.model.config import ALGORITHMS
     from controlplane.schedulers.build import build_slots, digest_of
+    from tests.controlplane.schedulers.support import demand_of
 
     return {
         f"{name} {algorithm}": digest_of(
@@ -45,8 +43,7 @@ def digests(cases):
 
 
 def float_results():
-    from tests.controlplane.schedulers.build.support import demand_of
-
+    from tests.controlplane.schedulers.support import demand_of
     from vermilion import compute_schedule
 
     units = (5e-324, 1e-300, 0.1, 1e302)

@@ -6,12 +6,12 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linear_sum_assignment
-from tests.controlplane.schedulers.build.support import cells_of, demand_of, problems
 
 from controlplane.model.fabric import Fabric
 from controlplane.schedulers.build import build_slots
 from controlplane.schedulers.primitives.assignment import heaviest_matching
 from controlplane.schedulers.primitives.rounding import pair_at_random, round_matrix
+from tests.controlplane.schedulers.support import cells_of, demand_of, problems
 
 
 @settings(max_examples=300)

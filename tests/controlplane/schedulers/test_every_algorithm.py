@@ -5,7 +5,12 @@ import pytest
 from hypothesis import given, settings
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_flow
-from tests.controlplane.schedulers.build.support import (
+
+from controlplane.model.config import ALGORITHMS
+from controlplane.model.errors import InputError
+from controlplane.model.fabric import Fabric
+from controlplane.schedulers.build import build_slots, digest_of
+from tests.controlplane.schedulers.support import (
     KINDS,
     cells_of,
     check_matchings,
@@ -13,11 +18,6 @@ from tests.controlplane.schedulers.build.support import (
     outages,
     problems,
 )
-
-from controlplane.model.config import ALGORITHMS
-from controlplane.model.errors import InputError
-from controlplane.model.fabric import Fabric
-from controlplane.schedulers.build import build_slots, digest_of
 
 every_algorithm = pytest.mark.parametrize("algorithm", ALGORITHMS)
 

@@ -4,7 +4,11 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from scipy.optimize import Bounds, LinearConstraint, milp
-from tests.controlplane.schedulers.build.support import (
+
+from controlplane.model.config import ALGORITHMS
+from controlplane.model.fabric import Fabric
+from controlplane.schedulers.build import build_slots
+from tests.controlplane.schedulers.support import (
     KINDS,
     cells_of,
     demand_of,
@@ -12,10 +16,6 @@ from tests.controlplane.schedulers.build.support import (
     problems,
     throughput_of,
 )
-
-from controlplane.model.config import ALGORITHMS
-from controlplane.model.fabric import Fabric
-from controlplane.schedulers.build import build_slots
 
 
 def achieved(demand, fabric, dead_tors=(), dead_switches=(), algorithm="optimal"):

@@ -3,11 +3,10 @@ import subprocess
 import sys
 
 import numpy as np
-from tests.controlplane.schedulers.build import digests
 
-from controlplane.runtime.wire import VERSION
-from controlplane.schedulers.build import SLOW_PATH_NOTICE, digest_of
+from controlplane.schedulers.build import SCHEDULER_VERSION, SLOW_PATH_NOTICE, digest_of
 from tests.conftest import ROOT
+from tests.controlplane.schedulers import digests
 
 # Whoever changes one of these must raise VERSION, or old and new agents would outvote each other.
 PINNED_VERSION = 3
@@ -32,7 +31,7 @@ PINNED = {
 
 
 def test_digests_are_those_of_this_version():
-    assert (VERSION, digests.digests(digests.pinned_cases())) == (PINNED_VERSION, PINNED)
+    assert (SCHEDULER_VERSION, digests.digests(digests.pinned_cases())) == (PINNED_VERSION, PINNED)
 
 
 def test_interpreted_sources_give_the_same_bytes_and_say_once_that_they_are_slow():

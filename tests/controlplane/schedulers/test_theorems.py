@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from tests.controlplane.schedulers.build.support import cells_of, demand_of, problems, throughput_of
 
 from controlplane.model.fabric import Fabric
 from controlplane.schedulers.build import build_slots
 from controlplane.schedulers.primitives.decomposition import decompose
+from tests.controlplane.schedulers.support import cells_of, demand_of, problems, throughput_of
 
 
 def throughput(demand, fabric, algorithm):

@@ -14,7 +14,7 @@ from vermilion.multihost import addresses
 from vermilion.multihost.folder import join_folder
 from vermilion.multihost.roles import choose_role
 from vermilion.multihost.shared_settings import common_period_ns, shared_settings
-from vermilion.run.deployment import Deployment
+from vermilion.run.deployment import Deployment, load_deployment, parse_hosts
 from vermilion.run.folder import RunInfo, open_runs, recent_folders
 from vermilion.run.scenario import plan_run
 from vermilion.run.settings import config_of, load_settings
@@ -53,14 +53,14 @@ def test_a_bad_role_is_explained(role, environment, message):
 
 
 def test_host_lists():
-    assert addresses.parse_hosts("n[08-10,3].lab, b,b") == (
+    assert parse_hosts("n[08-10,3].lab, b,b") == (
         "n08.lab",
         "n09.lab",
         "n10.lab",
         "n3.lab",
         "b",
     )
-    assert addresses.parse_hosts(["::1", "a b"]) == ("::1", "a", "b")
+    assert parse_hosts(["::1", "a b"]) == ("::1", "a", "b")
 
 
 @pytest.mark.parametrize(
@@ -81,18 +81,14 @@ def test_host_lists():
 def test_a_bad_network_table_is_explained(tmp_path, table, message):
     (path := tmp_path / "c.toml").write_text(table)
     with pytest.raises(InputError, match=message):
-        addresses.load_deployment(path)
+        load_deployment(path)
 
 
 def test_the_default_and_the_example_stay_on_loopback():
     example = ROOT / "configs" / "hosts.toml"
-    assert (
-        addresses.load_deployment(None).hosts
-        == addresses.load_deployment(example).hosts
-        == ("127.0.0.1",)
-    )
-    assert addresses.load_deployment(example).keys == str(ROOT / "configs" / "keys")
-    assert addresses.load_deployment(example, port=2000).port == 2000
+    assert load_deployment(None).hosts == load_deployment(example).hosts == ("127.0.0.1",)
+    assert load_deployment(example).keys == str(ROOT / "configs" / "keys")
+    assert load_deployment(example, port=2000).port == 2000
     assert load_settings(example).tors == 8
 
 
@@ -162,7 +158,7 @@ def settings(**flags):
         ("algorithm", "paper", "paper"),
         ("quantizer", "paper", "paper"),
         ("link_rate", "40Gbps", "40Gbps"),
-        ("send_time", "4501ns", "4501ns"),
+        ("send_time", "4501ns", "4.501us"),
         ("period", "0.25s", "250ms"),
         ("pace", "slot", "slot"),
         ("periods", 7, "7"),

@@ -2,10 +2,10 @@ import json
 
 import numpy as np
 import pytest
-from tests.controlplane.schedulers.build.support import demand_of
 
 from controlplane.model.fabric import Fabric
 from controlplane.schedulers.build import build_slots
+from tests.controlplane.schedulers.support import demand_of
 from vermilion import InputError, Schedule, compute_schedule
 from vermilion.scheduling.clos import clos_settings
 

@@ -7,16 +7,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.sparse import csr_array
-from tests.controlplane.schedulers.build.support import (
+
+from controlplane.model.config import ALGORITHMS
+from controlplane.schedulers.build import build_slots
+from tests.controlplane.schedulers.support import (
     cells_of,
     demand_of,
     outages,
     problems,
     throughput_of,
 )
-
-from controlplane.model.config import ALGORITHMS
-from controlplane.schedulers.build import build_slots
 from vermilion import InputError, Schedule, compute_schedule
 
 SMALL = [[0, 1, 2], [3, 0, 0], [5, 1, 0]]

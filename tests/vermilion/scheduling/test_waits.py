@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 from hypothesis import given
-from tests.controlplane.schedulers.build.support import outages
 
 from controlplane.model.fabric import Fabric
 from controlplane.schedulers.build import build_slots
+from tests.controlplane.schedulers.support import outages
 from vermilion import Schedule, compute_schedule
 from vermilion.scheduling.waits import even_wait_slots, longest_wait_slots, mean_wait_slots
 from vermilion.traffic.workload import load_workload

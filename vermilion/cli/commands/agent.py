@@ -2,30 +2,23 @@ import os
 import sys
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 from typer import Option
 
 from controlplane.model.errors import InputError
-from vermilion.cli.flags import run_settings, takes_settings
-from vermilion.cli.options import ConfigFile, Text
-
-if TYPE_CHECKING:
-    from vermilion.settings.load import Declarations
+from vermilion.cli.flags import takes_settings
+from vermilion.cli.options import ConfigFile, Json, Text
+from vermilion.cli.printing import print_json
 
 
 def register(app: typer.Typer) -> None:
     app.command()(agent)
+    app.command()(keys)
 
 
-def _settings() -> "Declarations":
-    from vermilion.run.deployment import NETWORK
-
-    return NETWORK | run_settings()
-
-
-@takes_settings(_settings)
+@takes_settings("vermilion.run.settings:AGENT")
 def agent(
     config: ConfigFile = None,
     role: Annotated[
@@ -77,3 +70,24 @@ def _travel_light() -> None:
         sys.modules["rich"] = None  # type: ignore[assignment]
         import_module("structlog")
         del sys.modules["rich"]
+
+
+@takes_settings("vermilion.run.settings:KEYS")
+def keys(config: ConfigFile = None, as_json: Json = False, **flags: Any) -> None:
+    """Make the keys that `vermilion agent` needs: one for each agent, and the operator's."""
+    from controlplane.model.names import agent_names
+    from controlplane.transport.keys import create_keys
+    from vermilion.run.deployment import load_deployment
+    from vermilion.run.settings import load_settings
+
+    folder = flags.pop("keys")
+    fabric = load_settings(config, **flags).fabric()
+    deployment = load_deployment(config, keys=folder)
+    create_keys(Path(deployment.keys), agent_names(fabric))
+    if as_json:
+        print_json({"keys": deployment.keys, "tors": fabric.tors, "switches": fabric.switches})
+    else:
+        print(
+            f"Made keys for {fabric.tors} ToRs, {fabric.switches} switches and the operator in "
+            f"{deployment.keys}.\nEvery host needs this folder; keep it from other users."
+        )

@@ -1,6 +1,8 @@
 """The commands that talk to a running cluster."""
 
+import os
 import sys
+from contextlib import closing
 from typing import Annotated
 
 import typer
@@ -10,7 +12,7 @@ from vermilion.cli.printing import end_with_report, print_json
 
 
 def register(app: typer.Typer) -> None:
-    for command in (repl, status, stop):
+    for command in (repl, status, stop, top):
         app.command()(command)
 
 
@@ -67,3 +69,24 @@ def stop(run_dir: RunDir = None, config: ClusterConfig = None, as_json: Json = F
     else:
         print("Stopped. Copy these folders here, and give them all to `vermilion report`:")
         print("\n".join(map(printable, places)))
+
+
+def top(run_dir: RunDir = None, config: ClusterConfig = None) -> None:
+    """Watch a running cluster: demand, circuits, epochs and traffic.
+
+    Press q to leave it running. Without a terminal, this prints one frame.
+    """
+    from vermilion.client.attachment import Attachment
+    from vermilion.client.control import StoppedError
+    from vermilion.client.discovery import find_control
+    from vermilion.text.terminal import printable
+    from vermilion.views.top.terminal import print_once, watch
+
+    with closing(Attachment(find_control(run_dir, config))) as attached:
+        if not sys.stdout.isatty() or os.environ.get("TERM") == "dumb":
+            print_once(attached)
+            return
+        try:
+            watch(attached)
+        except StoppedError as stopped:
+            print(f"{printable(str(stopped))}\n`vermilion report` reads its logs.")

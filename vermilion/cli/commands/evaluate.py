@@ -8,12 +8,12 @@ import typer
 from typer import Option
 
 from controlplane.model.errors import InputError
+from controlplane.model.setting import Setting
 from vermilion.cli.flags import takes_settings
 from vermilion.cli.options import ConfigFile, Json
 
 if TYPE_CHECKING:
     from vermilion.evaluate.evaluation import Study
-    from vermilion.settings.load import Declarations
 
 Csv = Annotated[Path | None, Option("--csv", metavar="FILE", help="Also write the results as CSV.")]
 Plot = Annotated[
@@ -24,19 +24,7 @@ Jobs = Annotated[
 ]
 
 
-def _throughput_settings() -> "Declarations":
-    from vermilion.evaluate.throughput.settings import THROUGHPUT
-
-    return THROUGHPUT
-
-
-def _fct_settings() -> "Declarations":
-    from vermilion.evaluate.fct.settings import FCT
-
-    return FCT
-
-
-@takes_settings(_throughput_settings)
+@takes_settings("vermilion.evaluate.throughput.settings:THROUGHPUT")
 def throughput(
     config: ConfigFile = None,
     jobs: Jobs = None,
@@ -46,12 +34,13 @@ def throughput(
     **flags: Any,
 ) -> None:
     """Compare how much of a demand matrix each system can carry."""
+    from vermilion.evaluate.throughput.settings import THROUGHPUT
     from vermilion.evaluate.throughput.study import run_study
 
-    _evaluate(run_study, _throughput_settings(), config, jobs, csv, plot, as_json, flags)
+    _evaluate(run_study, THROUGHPUT, config, jobs, csv, plot, as_json, flags)
 
 
-@takes_settings(_fct_settings)
+@takes_settings("vermilion.evaluate.fct.settings:FCT")
 def fct(
     config: ConfigFile = None,
     jobs: Jobs = None,
@@ -61,14 +50,15 @@ def fct(
     **flags: Any,
 ) -> None:
     """Compare flow completion times, in a flow-level simulation."""
+    from vermilion.evaluate.fct.settings import FCT
     from vermilion.evaluate.fct.study import run_study
 
-    _evaluate(run_study, _fct_settings(), config, jobs, csv, plot, as_json, flags)
+    _evaluate(run_study, FCT, config, jobs, csv, plot, as_json, flags)
 
 
 def _evaluate(
     run_study: "Study",
-    declarations: "Declarations",
+    declarations: dict[str, Setting],
     config: Path | None,
     jobs: int | None,
     csv: Path | None,
@@ -78,8 +68,8 @@ def _evaluate(
 ) -> None:
     import json
 
+    from vermilion.evaluate.evaluation import input_files
     from vermilion.evaluate.figures import plot_format, render
-    from vermilion.evaluate.sources import input_files
     from vermilion.settings.load import read_settings
     from vermilion.text.output import check_output, write_output
     from vermilion.text.terminal import notify, show

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from vermilion.cli.flags import run_settings, takes_settings
+from vermilion.cli.flags import takes_settings
 from vermilion.cli.options import ConfigFile, Json, NewRunDir
 from vermilion.cli.printing import end_with_report, print_json
 
@@ -17,7 +17,7 @@ def register(app: typer.Typer) -> None:
     app.command()(launch)
 
 
-@takes_settings(run_settings)
+@takes_settings("vermilion.run.settings:RUN")
 def launch(
     detach: Annotated[
         bool, typer.Option("--detach", help="Return once the first epoch is active.")

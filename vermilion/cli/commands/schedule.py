@@ -15,7 +15,6 @@ from vermilion.text.terminal import notify, show
 
 if TYPE_CHECKING:
     from vermilion.scheduling.summary import Summary
-    from vermilion.settings.load import Declarations
 
 _OUTPUT_SUFFIXES = (".json", ".csv", ".npy", ".txt")
 _TERMINAL = Path("-")
@@ -63,13 +62,7 @@ def register(app: typer.Typer) -> None:
     app.command()(schedule)
 
 
-def _settings() -> "Declarations":
-    from vermilion.scheduling.settings import SCHEDULE
-
-    return SCHEDULE
-
-
-@takes_settings(_settings)
+@takes_settings("vermilion.scheduling.settings:SCHEDULE")
 def schedule(
     file: File = None,
     tors: Tors = None,

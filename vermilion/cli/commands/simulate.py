@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from vermilion.cli.flags import run_settings, takes_settings
+from vermilion.cli.flags import takes_settings
 from vermilion.cli.options import ConfigFile, Json, NewRunDir
 from vermilion.cli.printing import end_with_report
 from vermilion.text.terminal import progress_bar
@@ -15,7 +15,7 @@ def register(app: typer.Typer) -> None:
     app.command()(simulate)
 
 
-@takes_settings(run_settings)
+@takes_settings("vermilion.run.settings:RUN")
 def simulate(
     chaos: Annotated[
         bool, typer.Option("--chaos", help="Draw a random schedule of faults from the seed.")

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from controlplane.model.errors import InputError
+from vermilion.evaluate.evaluation import sources_of
 from vermilion.evaluate.fct.parameters import Setup
 from vermilion.evaluate.fct.workload import FlowSet, PoissonTraffic, listed_workload
-from vermilion.evaluate.sources import sources_of
 from vermilion.settings.load import Settings
 from vermilion.text.terminal import Notify
 from vermilion.text.units import format_time

@@ -1,13 +1,9 @@
 """The settings of `vermilion evaluate throughput`."""
 
-from typing import Annotated
-
-import msgspec
-
 from controlplane.model.config import Config
 from controlplane.model.fabric import Fabric
 from controlplane.model.setting import Setting
-from vermilion.settings.load import declared, pick
+from vermilion.settings.load import by_key, declared, pick
 from vermilion.traffic.options import ReadOptions
 
 SCHEDULERS = ("optimal", "paper", "greedy")  # the systems that depend on k
@@ -15,26 +11,20 @@ SYSTEMS = (*SCHEDULERS, "rotor", "rotor-multihop", "bvn")
 SWEEP = (*(f"skew-{tenths / 10:g}" for tenths in range(11)), "ring-allreduce", "hybrid")
 
 
-class _Options(msgspec.Struct):
-    traffic: Annotated[
-        tuple[str, ...],
+THROUGHPUT = (
+    by_key(
         Setting(
             "traffic",
             str,
             "A pattern or a file; repeat it for more.",
+            default=SWEEP,
             shown="skew-0 to skew-1, ring-allreduce and hybrid",
             metavar="NAME|FILE",
             many=True,
             names_file=True,
         ),
-    ] = SWEEP
-    systems: Annotated[
-        tuple[str, ...], Setting("system", SYSTEMS, "One or several.", shown="all", many=True)
-    ] = SYSTEMS
-
-
-THROUGHPUT = (
-    declared(_Options)
+        Setting("system", SYSTEMS, "One or several.", default=SYSTEMS, shown="all", many=True),
+    )
     | declared(Fabric)
     | pick(
         declared(Fabric),

@@ -8,9 +8,8 @@ from numpy.typing import NDArray
 
 from controlplane.model.errors import InputError
 from controlplane.model.fabric import Fabric
-from vermilion.evaluate.evaluation import FORMAT, Evaluation, Result
+from vermilion.evaluate.evaluation import FORMAT, Evaluation, Result, sources_of
 from vermilion.evaluate.parallel import run_tasks
-from vermilion.evaluate.sources import sources_of
 from vermilion.evaluate.throughput.plot import draw
 from vermilion.evaluate.throughput.settings import SCHEDULERS
 from vermilion.evaluate.throughput.systems import measure

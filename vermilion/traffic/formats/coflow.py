@@ -68,12 +68,12 @@ class _Line:
     def coflow(self, racks: int) -> Coflow:
         arrival_ms = self.amount(1, "the arrival in ms", self.text(1, "the arrival"))
         middle = 3 + self.whole(2, "the number of mappers", 1, _MAX_RACKS)
-        mappers = [self.read_count(at, "a mapper's rack", 0, racks - 1) for at in range(3, middle)]
-        end = middle + 1 + self.read_count(middle, "the number of reducers", 1, _MAX_RACKS)
+        mappers = [self.whole(at, "a mapper's rack", 0, racks - 1) for at in range(3, middle)]
+        end = middle + 1 + self.whole(middle, "the number of reducers", 1, _MAX_RACKS)
         reducers, megabytes = [], []
         for at in range(middle + 1, end):
             rack, _, size = self.text(at, "the last reducer").partition(":")
-            reducers.append(self.read_count(at, "a reducer's rack", 0, racks - 1, rack))
+            reducers.append(self.whole(at, "a reducer's rack", 0, racks - 1, rack))
             megabytes.append(self.amount(at, "the size in rack:megabytes", size))
         if len(self.cells) > end:
             raise self.table.error(self.row, end, "the line has more reducers than it announces")

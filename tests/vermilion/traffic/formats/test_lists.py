@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from controlplane.model.errors import InputError
+from controlplane.model.fabric import Fabric
 from vermilion.traffic.demand import load_demand
 from vermilion.traffic.options import ReadOptions
-from vermilion.traffic.workload import read_host_flows
+from vermilion.traffic.workload import load_workload
 
 PAIRS = "0,1,5\n1,2,7.5\n2,3,1\n3,0,2\n0,2,4\n3,1,9\n"
 MATRIX = [[0, 5, 4, 0], [0, 0, 7.5, 0], [0, 0, 0, 1], [2, 9, 0, 0]]
@@ -89,9 +90,9 @@ SAME_FLOWS = {
 
 @pytest.mark.parametrize("content", SAME_FLOWS.values(), ids=SAME_FLOWS)
 def test_flow_lists_are_sorted_and_start_at_zero(save, content):
-    flows, notices = read_host_flows(save(content))
-    assert flows.tolist() == [[0, 4, 2, 3000], [100, 0, 5, 1000], [500, 1, 0, 70]]
-    assert "that much earlier" in notices[-1]
+    workload = load_workload(save(content), Fabric(6), None)
+    assert workload.flows.tolist() == [[0, 4, 2, 3000], [100, 0, 5, 1000], [500, 1, 0, 70]]
+    assert "that much earlier" in workload.notices[-1]
 
 
 def test_a_title_of_three_words_is_no_header(read):
@@ -103,11 +104,6 @@ def test_hosts_are_summed_by_rack(read):
     demand = read(HTSIM, hosts_per_rack=2)
     assert demand.matrix.tolist() == [[0, 0, 1000], [0, 0, 0], [0, 3000, 0]]
     assert "diagonal" in demand.notices[-1]
-
-
-def test_a_matrix_is_no_flow_list(save):
-    with pytest.raises(InputError, match="not a flow list"):
-        read_host_flows(save("0,1\n1,0"))
 
 
 COFLOWS = "4 2\n1 0 2 0 1 2 2:4.0 3:8.0\n2 70000 1 3 1 0:1.5\n"
