@@ -36,6 +36,9 @@ class Config(msgspec.Struct, frozen=True, kw_only=True):
     queue_bytes: Annotated[int, Setting("queue_size", "size", "Of each VOQ.", "1B", "1000TB")] = (
         2 << 30
     )
+    compute_ns: Annotated[
+        int, Setting("compute_time", "time", "Fabric time that each computation takes.", 0, "1s")
+    ] = 0
     compute_delay_periods: Annotated[
         float,
         Setting("compute_delay_periods", "number", "Slow every computation.", 0, 1000, metavar="P"),
@@ -57,3 +60,15 @@ class Config(msgspec.Struct, frozen=True, kw_only=True):
     @property
     def compute_delay_ns(self) -> int:
         return round(self.compute_delay_periods * self.wall_period_ns)
+
+    @property
+    def stride(self) -> int:
+        """ToRs compute the epochs that are multiples of this, so that each ends before the next."""
+        return max(1, -(-self.compute_ns // self.fabric.period_ns))
+
+    @property
+    def update_periods(self) -> int:
+        """From the end of an undisturbed AllGather to the activation of its epoch."""
+        fabric = self.fabric
+        ready_ns = fabric.round_robin_slots * fabric.slot_ns + self.compute_ns
+        return fabric.vote_slot(ready_ns) // fabric.slots

@@ -89,6 +89,15 @@ class Fabric(msgspec.Struct, frozen=True):
         """The rate of all a ToR's uplinks, which is load 1."""
         return self.link_bps * self.switches
 
+    def vote_slot(self, ready_ns: int) -> int:
+        """The slot, from the origin, that carries a vote which is ready at that fabric time.
+
+        It is a round-robin slot, and not a phase's last, which leaves no time to announce.
+        """
+        period, slot = divmod(-(-ready_ns // self.slot_ns), self.slots)
+        in_time = slot < max(1, self.round_robin_slots - 1)
+        return period * self.slots + (slot if in_time else self.slots)
+
     def shifts(self, switch: int) -> range:
         """The round-robin shifts that a switch runs, one a slot from slot 0."""
         return range(switch + 1, self.tors, self.switches)
