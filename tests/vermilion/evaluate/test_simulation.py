@@ -187,6 +187,22 @@ def test_the_closed_loop_acts_one_period_after_the_round_robin_phase_that_counte
     assert [sum(served[first : first + 9]) for first in (3, 15, 27)] == [3, 3, 9]
 
 
+@pytest.mark.parametrize(
+    ("compute_ns", "first_period"), [(0, 2), (59_000, 2), (111_000, 3), (500_000, 10)]
+)
+def test_a_computation_delays_and_thins_the_closed_loops_updates(compute_ns, first_period):
+    # The gather ends 40 µs into a period of 120, and a vote must be in by 30 µs into a later one.
+    # The flow is counted in period 1, which a computation of 500 µs skips for period 5.
+    setup = make_setup(32, 4, compute_ns=compute_ns)
+    workload = listed_workload(np.array([(0, 0, 2, 10**9)]), setup)
+    network, controller = build_system("optimal-closed-loop", setup, workload, 0)
+    for circuits, slots in controller:
+        if (circuits[:, :, 0] == 2).sum() > 48:
+            break
+        network.run(circuits, slots)
+    assert network.slot == first_period * 24 + 8
+
+
 @needs_speed
 def test_the_closed_loop_follows_shifts_that_one_schedule_cannot():
     setup = make_setup(16, 4, 4)

@@ -29,6 +29,8 @@ class Setup:
     """Serve the flow with the fewest bytes left, instead of each flow in turn."""
     estimator: Annotated[str, _AGENTS["estimator"]] = _AGENTS["estimator"].default
     ewma_weight: Annotated[float, _AGENTS["ewma_weight"]] = _AGENTS["ewma_weight"].default
+    quantizer: Annotated[str, _AGENTS["quantizer"]] = _AGENTS["quantizer"].default
+    compute_ns: Annotated[int, _AGENTS["compute_time"]] = _AGENTS["compute_time"].default
     # It is rounded up to whole slots, at least one.
     greedy_interval_ns: Annotated[
         int, Setting("greedy_interval", "time", "Between greedy's decisions.", shown="a slot")
@@ -64,4 +66,6 @@ class Setup:
             algorithm=algorithm,
             estimator=self.estimator,
             ewma_weight=self.ewma_weight,
+            quantizer=self.quantizer,
+            compute_ns=self.compute_ns,
         )

@@ -1,7 +1,7 @@
 """Each system as a way of forwarding, and a controller that says which circuits to run next."""
 
 from collections.abc import Iterator
-from itertools import repeat
+from itertools import count, repeat
 
 import numpy as np
 from numpy.typing import NDArray
@@ -53,12 +53,13 @@ def _by_pair(counters: NDArray[np.int64], tors: int) -> NDArray[np.int64]:
 
 
 def _closed_loop(network: Network, setup: Setup, algorithm: str) -> Controller:
-    """The agents' loop. What is counted as period p starts runs from p+1's round-robin phase on."""
+    """The agents' loop. An epoch activates as a later period's round-robin phase ends."""
     fabric, config = setup.fabric, setup.agents(algorithm)
     counted = np.zeros((fabric.tors, fabric.tors), dtype=np.int64)
     estimators = [Estimator(config) for _ in range(fabric.tors)]
-    active = pending = plain_rotor(fabric)
-    while True:
+    active = plain_rotor(fabric)
+    pending: dict[int, Circuits] = {}  # by the period in which they activate
+    for period in count():
         arrived = _by_pair(network.arrived, fabric.tors)
         counters = zip(
             estimators, arrived - counted, _by_pair(network.voqs.backlog, fabric.tors), strict=True
@@ -68,8 +69,10 @@ def _closed_loop(network: Network, setup: Setup, algorithm: str) -> Controller:
             for tor, (estimator, new, queued) in enumerate(counters)
         }
         counted = arrived
+        if period % config.stride == 0:
+            pending[period + config.update_periods] = compute(rows, config).slots
         yield active, fabric.round_robin_slots
-        active, pending = pending, compute(rows, config).slots
+        active = pending.pop(period, active)
         yield active, fabric.slots - fabric.round_robin_slots
 
 

@@ -28,13 +28,14 @@ def opera_cycle(fabric: Fabric, seed: int) -> Circuits:
 
 def expander_distances(cycle: Circuits) -> NDArray[np.int16]:
     """[slot, destination, ToR] -> hops without the switch that reconfigures, -1 with no path."""
-    slots, switches, tors = cycle.shape
-    sources = np.tile(np.arange(tors), switches - 1)
+    slots, _, tors = cycle.shape
     distances = np.empty((slots, tors, tors), dtype=np.int16)
     for slot, matchings in enumerate(cycle):
-        backwards = (matchings[1:].ravel(), sources)
-        graph = csr_array((np.ones(len(sources)), backwards), shape=(tors, tors))
-        distances[slot] = np.nan_to_num(shortest_path(graph, unweighted=True), posinf=-1)
+        backwards = np.zeros((tors, tors))
+        backwards[matchings[1:], np.arange(tors)] = 1
+        # From a dense matrix SciPy picks 32-bit indices, the only kind that older csgraphs take.
+        hops = shortest_path(csr_array(backwards), unweighted=True)
+        distances[slot] = np.nan_to_num(hops, posinf=-1)
     return distances
 
 
