@@ -1,6 +1,6 @@
 """The shape and speed of the optical fabric. Times here are fabric time."""
 
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import msgspec
 
@@ -13,11 +13,28 @@ MAX_K = 256
 MAX_CIRCUITS = 1 << 26  # entries in one schedule
 
 
+class UplinkRate(NamedTuple):
+    """The rate of some ToRs' links to one switch or, with None, to all."""
+
+    first_tor: int
+    last_tor: int
+    switch: int | None
+    rate_bps: int
+
+    @property
+    def links(self) -> str:
+        """As a user names them."""
+        last = f"..{self.last_tor}" if self.last_tor != self.first_tor else ""
+        switch = "" if self.switch is None else f"/switch-{self.switch}"
+        return f"tor-{self.first_tor}{last}{switch}"
+
+
 class Fabric(msgspec.Struct, frozen=True):
     """`tors` ToRs, each with one uplink to each of `switches` rotor switches.
 
-    Cell c of a period is slot c // switches on switch c % switches. The first tors - 1 cells are
-    the round-robin phase: in cell c, ToR i reaches ToR (i + c + 1) % tors.
+    A cell is one slot of one switch. In round-robin cell c, of tors - 1, ToR i reaches ToR
+    (i + c + 1) % tors. That cell is slot c // round_robin_width on switch c % switches. All the
+    others, in the round-robin phase or after it, are demand cells.
     """
 
     tors: Annotated[int, Setting("tors", "count", "The number of ToRs.", 2, metavar="N")]
@@ -34,6 +51,30 @@ class Fabric(msgspec.Struct, frozen=True):
     reconfigure_ns: Annotated[
         int, Setting("reconfigure_time", "time", "Dark in a slot, fabric time.", "0ns", "1s")
     ] = 500
+    round_robin_switches: Annotated[
+        int | None,
+        Setting(
+            "round_robin_switches",
+            "count",
+            "Switches that serve the round robin in any one slot.",
+            1,
+            shown="all",
+            metavar="W",
+        ),
+    ] = None
+    uplink_rates: Annotated[
+        tuple[UplinkRate, ...],
+        Setting(
+            "uplink_rate",
+            "uplinks",
+            "As tor-0..7=400Gbps or tor-3/switch-1=50Gbps. May be repeated.",
+            "1Mbps",
+            "100Tbps",
+            shown="the link rate",
+            metavar="LINKS=RATE",
+            many=True,
+        ),
+    ] = ()
 
     def __post_init__(self) -> None:
         if not 2 <= self.tors <= MAX_TORS:
@@ -51,6 +92,34 @@ class Fabric(msgspec.Struct, frozen=True):
             raise InputError(
                 "The link rate and send time must let a slot carry between 1 byte and 4 GiB."
             )
+        self._check_round_robin()
+        for entry in self.uplink_rates:
+            self._check_rate(entry)
+
+    def _check_round_robin(self) -> None:
+        width = self.round_robin_width
+        if not 1 <= width <= self.switches:
+            raise InputError(
+                f"--round-robin-switches must be from 1 to {self.switches}, the number of "
+                f"switches, not {width}."
+            )
+        if self.round_robin_slots > self.slots:
+            raise InputError(
+                f"With --round-robin-switches {width} the round-robin phase would take "
+                f"{self.round_robin_slots} slots, and a period at k = {self.k} has {self.slots}; "
+                f"give at least {-(-(self.tors - 1) // self.slots)}, or raise k."
+            )
+
+    def _check_rate(self, entry: UplinkRate) -> None:
+        if not 0 <= entry.first_tor <= entry.last_tor < self.tors:
+            problem = f"the ToRs are tor-0 to tor-{self.tors - 1}"
+        elif not 0 <= (entry.switch or 0) < self.switches:
+            problem = f"the switches are switch-0 to switch-{self.switches - 1}"
+        elif not 1 <= self.cell_bytes_at(entry.rate_bps) <= 1 << 32:
+            problem = "its rate and the send time must let a slot carry between 1 byte and 4 GiB"
+        else:
+            return
+        raise InputError(f"--uplink-rate names {entry.links}, but {problem}.")
 
     @property
     def slots(self) -> int:
@@ -63,9 +132,18 @@ class Fabric(msgspec.Struct, frozen=True):
         return self.slots * self.switches
 
     @property
+    def demand_cells(self) -> int:
+        return self.cells - self.tors + 1
+
+    @property
+    def round_robin_width(self) -> int:
+        """`round_robin_switches`, with None resolved."""
+        return self.switches if self.round_robin_switches is None else self.round_robin_switches
+
+    @property
     def round_robin_slots(self) -> int:
-        """Slots in the round-robin phase. The last may also hold demand cells."""
-        return -(-(self.tors - 1) // self.switches)
+        """Slots in the round-robin phase. They may also hold demand cells."""
+        return -(-(self.tors - 1) // self.round_robin_width)
 
     @property
     def slot_ns(self) -> int:
@@ -81,13 +159,38 @@ class Fabric(msgspec.Struct, frozen=True):
 
     @property
     def cell_bytes(self) -> int:
-        """What one circuit carries in one slot."""
-        return self.link_bps * self.send_ns // 8_000_000_000
+        """What one circuit carries in one slot, at the link rate."""
+        return self.cell_bytes_at(self.link_bps)
+
+    def cell_bytes_at(self, rate_bps: int) -> int:
+        return rate_bps * self.send_ns // 8_000_000_000
 
     @property
     def tor_bps(self) -> int:
-        """The rate of all a ToR's uplinks, which is load 1."""
+        """The rate of all a ToR's uplinks at the link rate. See also `tor_rates_bps`."""
         return self.link_bps * self.switches
+
+    @property
+    def has_equal_rates(self) -> bool:
+        """Whether every link runs at `link_bps`."""
+        return not self.uplink_rates or all(
+            rate == self.link_bps for links in self.link_rates_bps() for rate in links
+        )
+
+    def link_rates_bps(self) -> list[list[int]]:
+        """As [tor][switch]. Later entries win, and a single link wins over its ToR."""
+        rates = [[self.link_bps] * self.switches for _ in range(self.tors)]
+        for entry in sorted(self.uplink_rates, key=lambda entry: entry.switch is not None):
+            for links in rates[entry.first_tor : entry.last_tor + 1]:
+                if entry.switch is None:
+                    links[:] = [entry.rate_bps] * self.switches
+                else:
+                    links[entry.switch] = entry.rate_bps
+        return rates
+
+    def tor_rates_bps(self) -> list[int]:
+        """The rate of all of each ToR's uplinks, which is its load 1."""
+        return [sum(links) for links in self.link_rates_bps()]
 
     def vote_slot(self, ready_ns: int) -> int:
         """The slot, from the origin, that carries a vote which is ready at that fabric time.
@@ -101,3 +204,10 @@ class Fabric(msgspec.Struct, frozen=True):
     def shifts(self, switch: int) -> range:
         """The round-robin shifts that a switch runs, one a slot from slot 0."""
         return range(switch + 1, self.tors, self.switches)
+
+    def phase_shifts(self, switch: int) -> tuple[int, ...]:
+        """For each slot of the round-robin phase, this switch's shift, or 0 for a demand cell."""
+        shifts = [0] * self.round_robin_slots
+        for cell in range(switch, self.tors - 1, self.switches):
+            shifts[cell // self.round_robin_width] = cell + 1
+        return tuple(shifts)

@@ -10,7 +10,7 @@ from controlplane.model.config import ALGORITHMS
 from controlplane.model.errors import unknown
 from controlplane.model.fabric import Fabric
 from controlplane.native import are_compiled
-from controlplane.schedulers import greedy, optimal, paper, rotor
+from controlplane.schedulers import greedy, layout, optimal, paper, rotor
 from controlplane.schedulers.outage import Outage
 from controlplane.schedulers.primitives import (
     allocation,
@@ -46,8 +46,12 @@ def build_slots(
     algorithm: str,
     dead_tors: Collection[int] = (),
     dead_switches: Collection[int] = (),
+    rates_bps: NDArray[np.int64] | None = None,
 ) -> NDArray[np.int16]:
-    """The schedule as [slot, switch, source] -> destination, with -1 for an idle uplink."""
+    """The schedule as [slot, switch, source] -> destination, with -1 for an idle uplink.
+
+    `rates_bps` is [tor, switch], with 0 for a dead link. None means the fabric's own rates.
+    """
     if algorithm not in ALGORITHMS:
         raise unknown("algorithm", algorithm, ALGORITHMS)
     n, total = fabric.tors, fabric.cells
@@ -58,7 +62,8 @@ def build_slots(
     shifts.write_shifts(slots, n, 0, n - 1, 1)
     if len(dead_tors) or len(dead_switches):
         _fill_around(slots, Outage(fabric, dead_tors, dead_switches), demand, fabric, algorithm)
-    elif algorithm == "rotor":
+        return slots
+    if algorithm == "rotor":
         rotor.repeat_shifts(slots, fabric)
     else:
         demand_cells = total - n + 1
@@ -69,6 +74,10 @@ def build_slots(
         order = np.empty(demand_cells, np.int32)
         shifts.spaced_order(order, n - 1, demand_cells)
         decomposition.decompose(extra, order, slots, n, True)
+    if fabric.round_robin_width < fabric.switches:
+        cells = slots.reshape(-1, n)
+        places = np.concatenate([layout.round_robin_places(fabric), layout.demand_places(fabric)])
+        cells[places] = cells.copy()
     return slots
 
 
@@ -80,16 +89,16 @@ def _fill_around(
     algorithm: str,
 ) -> None:
     n, live_cells = fabric.tors, outage.live_demand_cells
-    slots.reshape(-1, n)[n - 1 :] = -1
+    cells = slots.reshape(-1, n)
+    cells[layout.round_robin_places(fabric)] = cells[: n - 1].copy()
+    cells[layout.demand_places(fabric)] = -1
     if not len(live_cells):
         return
     demand = demand * outage.live_pairs
     first, room = outage.reconnect(demand)
     extra = np.zeros((n, n), np.int32)
     _ALLOCATORS[algorithm](demand, fabric, extra, room)
-    order = np.empty(len(live_cells), np.int32)
-    shifts.spaced_order(order, 0, len(order))
-    decomposition.decompose(extra + first, live_cells[order], slots, n, True)
+    decomposition.decompose(extra + first, layout.spaced(live_cells), slots, n, True)
 
 
 def digest_of(slots: NDArray[np.int16]) -> str:

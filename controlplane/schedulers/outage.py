@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controlplane.model.fabric import Fabric
+from controlplane.schedulers.layout import demand_places
 from controlplane.schedulers.primitives.rounding import choose
 
 _CHOSEN = 2
@@ -18,7 +19,7 @@ class Outage:
         n, d = fabric.tors, fabric.switches
         self._live_tors = _alive("ToR", n, dead_tors)
         live_switches = _alive("switch", d, dead_switches)
-        demand_cells = np.arange(n - 1, fabric.cells, dtype=np.int32)
+        demand_cells = demand_places(fabric)
         self.live_demand_cells = demand_cells[live_switches[demand_cells % d]]
         self.live_pairs = np.outer(self._live_tors, self._live_tors)
         np.fill_diagonal(self.live_pairs, False)

@@ -39,7 +39,17 @@ def compute_schedule(
     given = _square(demand)
     n = len(given)
     fabric = _fabric(n, _whole_number("switches", switches), _whole_number("k", k))
-    given = _floats(given)
+    return schedule_for(given, fabric, algorithm, quantizer)
+
+
+def schedule_for(
+    demand: NDArray[Any], fabric: Fabric, algorithm: str, quantizer: str | None = None
+) -> Schedule:
+    """`compute_schedule` for a matrix of the fabric's size."""
+    n = fabric.tors
+    if demand.shape != (n, n):
+        raise InputError(f"Demand has shape {demand.shape}, and the fabric has {n} ToRs.")
+    given = _floats(demand)
     matrix = np.empty((n, n))
     whole = np.empty((n, n), np.int64)
     if not matrix_loops.take_demand(given, matrix, whole, n):

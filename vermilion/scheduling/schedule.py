@@ -32,6 +32,7 @@ class Schedule:
         algorithm: str,
         epoch: int | None = None,
         dead_switches: Collection[int] = (),
+        rates_bps: NDArray[np.int64] | None = None,
     ) -> None:
         n = fabric.tors
         if slots.shape[1:] != (fabric.switches, n) or demand.shape != (n, n):
@@ -45,6 +46,7 @@ class Schedule:
         self.k = fabric.k
         self._fabric = fabric
         self._dead_switches = tuple(dead_switches)
+        self._rates_bps = rates_bps
         self._digest: str | None = None
         self._cells: NDArray[np.int32] | None = None
         self._throughput: float | None = None

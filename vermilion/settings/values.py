@@ -1,11 +1,13 @@
 """One setting's value, from what a user typed and back."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from controlplane.model.errors import InputError, unknown
+from controlplane.model.fabric import UplinkRate
 from controlplane.model.setting import Setting
 from vermilion.text.units import parse_count, parse_rate, parse_share, parse_size, parse_time, spell
 
@@ -14,11 +16,14 @@ _QUANTITIES = {
     "rate": (parse_rate, "bps"),
     "size": (parse_size, "B"),
 }
+_LINKS = re.compile(r"tor-(\d{1,9})(?:\.\.(?:tor-)?(\d{1,9}))?(?:/switch-(\d{1,9}))?")
 
 
 def parse_value(setting: Setting, value: object, where: str, folder: Path | None = None) -> Any:
     """`where` opens an error. A file named inside another is looked for in its `folder` first."""
     try:
+        if setting.unit == "uplinks":
+            return _uplink_rates(setting._replace(unit="rate"), value)
         if not setting.many:
             return _beside(folder, setting, _parse(setting, value))
         items = list(value) if isinstance(value, list | tuple) else [value]
@@ -35,6 +40,8 @@ def parse_value(setting: Setting, value: object, where: str, folder: Path | None
 
 def spell_value(setting: Setting, value: Any) -> str:
     """Exact, so that two values that differ never read alike."""
+    if setting.unit == "uplinks":
+        return ",".join(f"{entry.links}={spell(entry.rate_bps, 'bps')}" for entry in value)
     if isinstance(value, tuple):
         return ",".join(spell_value(setting, item) for item in value)
     return spell(value, _QUANTITIES[setting.unit][1]) if setting.unit in _QUANTITIES else str(value)
@@ -68,6 +75,31 @@ def _parse(setting: Setting, value: object) -> Any:
         limits = f"at least {least}" if most is None else f"from {least or 0} to {most}"
         raise InputError(f"Must be {limits}, not {value}.")
     return number
+
+
+def _uplink_rates(setting: Setting, value: object) -> tuple[UplinkRate, ...]:
+    """From a table, from texts like tor-3=50Gbps, or from a list of either, in the order given."""
+    if isinstance(value, UplinkRate):
+        return (value,)
+    if isinstance(value, list | tuple):
+        return tuple(entry for item in value for entry in _uplink_rates(setting, item))
+    if isinstance(value, Mapping):
+        return tuple(_uplink_rate(setting, str(links), rate) for links, rate in value.items())
+    texts = [text.partition("=") for text in str(value).split(",") if text.strip()]
+    return tuple(_uplink_rate(setting, links, rate.strip()) for links, _, rate in texts)
+
+
+def _uplink_rate(setting: Setting, links: str, rate: object) -> UplinkRate:
+    match = _LINKS.fullmatch("".join(links.lower().split()))
+    if match is None or rate == "":
+        raise InputError(
+            f"Cannot read {links.strip()!r} as links and their rate; "
+            "write it like tor-0..7=400Gbps or tor-3/switch-1=50Gbps."
+        )
+    first, last = int(match[1]), int(match[2] or match[1])
+    if last < first:
+        raise InputError(f"{match[0]} runs backwards; write tor-{last}..{first}.")
+    return UplinkRate(first, last, int(match[3]) if match[3] else None, _parse(setting, rate))
 
 
 def _beside(folder: Path | None, setting: Setting, value: Any) -> Any:

@@ -52,7 +52,7 @@ def run_study(settings: Settings, jobs: int | None, notify: Notify) -> Evaluatio
     if jobs is None and work < _WORTH_PROCESSES:
         jobs = 1
     results: list[Result] = run_tasks("Throughput", tasks, jobs)
-    fabric = settings.fabric(2, k=1)
+    fabric = settings.fabric(2, k=1, uplink_rates=())
     document = {"format": FORMAT, "setup": _describe(settings, fabric), "results": results}
     return Evaluation(
         document, tables(results, fabric), csv_table(COLUMNS, results), partial(draw, results)
