@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from controlplane.model.errors import InputError
 from controlplane.model.fabric import MAX_TORS
+from vermilion.traffic.collectives import is_collective
 from vermilion.traffic.formats.parsed import CoflowTrace, HostFlows, ParsedTraffic, RackMatrix
 from vermilion.traffic.formats.read import read_traffic
 from vermilion.traffic.formats.size_distribution import read_flow_sizes
@@ -44,7 +45,8 @@ def load_demand(
         if tors is not None:
             if source.startswith(POISSON_PREFIX):
                 read_flow_sizes(source.removeprefix(POISSON_PREFIX))  # a bad file is still an error
-            return Demand(pattern(source, tors, seed), source, None, shadow_notices(source))
+            notices = shadow_notices(source) + summed_notices(source, is_collective(source))
+            return Demand(pattern(source, tors, seed), source, None, notices)
         if not Path(source).is_file():
             raise InputError(f"The pattern {source!r} needs a number of ToRs; add --tors N.")
     return demand_of(read_traffic(source, options), source_name(source), tors, options)
@@ -54,6 +56,15 @@ def shadow_notices(name: str) -> list[str]:
     if Path(name).is_file():
         return [f"Using the pattern {name!r}; write ./{name} for the file of that name."]
     return []
+
+
+def summed_notices(name: str, flows_wait: bool) -> list[str]:
+    if not flows_wait:
+        return []
+    return [
+        f"The flows of {name} are summed into one matrix, which leaves out their steps; "
+        "only `evaluate fct` makes flows wait for each other."
+    ]
 
 
 def demand_of(parsed: ParsedTraffic, name: str, tors: int | None, options: ReadOptions) -> Demand:
@@ -67,7 +78,7 @@ def demand_of(parsed: ParsedTraffic, name: str, tors: int | None, options: ReadO
     if tors is None and racks < 2:
         raise InputError(f"{name} has only one rack, and a fabric needs at least two.")
     tors = tors or racks
-    labels = None
+    labels, notices = None, list(parsed.notices)
     if isinstance(parsed, RackMatrix):
         with np.errstate(over="ignore"):
             matrix = fold(parsed.values, tors)
@@ -79,9 +90,10 @@ def demand_of(parsed: ParsedTraffic, name: str, tors: int | None, options: ReadO
         sources, destinations = parsed.flows[:, 1:3].T // options.hosts_per_rack % tors
         totals = np.bincount(sources * tors + destinations, parsed.flows[:, 3], tors * tors)
         matrix = totals.astype(np.float64).reshape(tors, tors)
+        notices += summed_notices(name, parsed.triggers is not None)
     if not np.isfinite(matrix).all():
         raise InputError(f"The values in {name} are too large to add up; scale them down.")
-    notices = parsed.notices + fit_notices(name, racks, tors) + drop_diagonal(name, matrix)
+    notices += fit_notices(name, racks, tors) + drop_diagonal(name, matrix)
     if not matrix.any():
         notices.append(f"{name} has no traffic between ToRs.")
     return Demand(matrix, name, labels, notices, parsed.kind)
@@ -92,4 +104,4 @@ def rack_count(parsed: ParsedTraffic, options: ReadOptions) -> int:
         return len(parsed.values)
     if isinstance(parsed, CoflowTrace):
         return parsed.racks
-    return int(parsed.flows[:, 1:3].max()) // options.hosts_per_rack + 1
+    return max(int(parsed.flows[:, 1:3].max()), parsed.hosts - 1) // options.hosts_per_rack + 1

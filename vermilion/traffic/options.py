@@ -9,6 +9,18 @@ from controlplane.model.errors import InputError, unknown
 from controlplane.model.setting import Setting
 from vermilion.settings.load import by_key
 
+PATTERNS = (
+    "uniform",
+    "ring",
+    "permutation",
+    "incast",
+    "skew-0.3",
+    "ring-allreduce",
+    "hybrid",
+    "websearch",
+)
+COLLECTIVES = ("allreduce", "alltoall", "butterfly")  # each followed by :SIZE
+
 # `.npy`, JSON and compression mark themselves, so they need no name.
 _LAYOUTS = (
     "matrix",
@@ -17,6 +29,7 @@ _LAYOUTS = (
     "coflow",
     "htsim",
     "hpcc",
+    "connections",
     "by-source",
     "by-destination",
 )
@@ -27,6 +40,10 @@ MAX_FILE_BYTES = 512 << 20  # once unpacked; numpy.savetxt writes 4096 ToRs in 4
 MAX_LINES = 10_000_000
 MAX_LINE_LENGTH = 1_000_000
 MAX_FLOWS = 20_000_000  # generated, not read
+MAX_COLLECTIVE_FLOWS = 5_000_000
+MAX_HOST = 2**31 - 1
+MAX_FLOW_BYTES = 10**15
+MAX_START_NS = 2**62
 MAX_WINDOW_ENTRIES = 1 << 26  # windows times ToRs squared, so 512 MiB of rates
 MAX_LOAD = 100
 DEFAULT_LOAD = 0.5
@@ -43,7 +60,7 @@ def _source(value: object) -> object:
     return value
 
 
-_NAMES = "uniform, ring, permutation, incast, skew-0.3, websearch, or a file."
+_NAMES = "uniform, ring, permutation, incast, skew-0.3, websearch, allreduce:SIZE, or a file."
 _LOAD = "The busiest ToR's share of its uplinks."
 TRAFFIC_CHOICE = by_key(
     Setting("traffic", _source, _NAMES, metavar="NAME|FILE", names_file=True),

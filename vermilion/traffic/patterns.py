@@ -6,19 +6,11 @@ from numpy.typing import NDArray
 from controlplane.model.errors import InputError
 from controlplane.model.fabric import MAX_TORS
 from vermilion.text.units import parse_share
+from vermilion.traffic.collectives import collective_bytes, is_collective
 from vermilion.traffic.draws import derangement, generator
+from vermilion.traffic.options import PATTERNS
 from vermilion.traffic.poisson import rack_pairs
 
-PATTERNS = (
-    "uniform",
-    "ring",
-    "permutation",
-    "incast",
-    "skew-0.3",
-    "ring-allreduce",
-    "hybrid",
-    "websearch",
-)
 POISSON_PREFIX = "poisson:"  # followed by a file of flow sizes
 _MODEL_GROUP = 4
 
@@ -32,15 +24,17 @@ def is_poisson(name: str) -> bool:
 def is_pattern(name: str) -> bool:
     # A file such as skew-0.3.csv is no pattern.
     is_skew = name.lower().startswith("skew-") and not name[5:].strip("0123456789.%-")
-    return name.lower() in PATTERNS or is_skew or is_poisson(name)
+    return name.lower() in PATTERNS or is_skew or is_poisson(name) or is_collective(name)
 
 
 def pattern(name: str, tors: int, seed: int = 0) -> Matrix:
-    """The matrix of a name that `is_pattern`. Poisson flows give their average."""
+    """The matrix of a name that `is_pattern`. Poisson flows and collectives give their sum."""
     if not 2 <= tors <= MAX_TORS:
         raise InputError(f"A fabric has 2 to {MAX_TORS} ToRs, not {tors}.")
     if is_poisson(name):
         return _sending_to(rack_pairs(tors))
+    if is_collective(name):
+        return scaled(collective_bytes(name, tors))
     match name.lower():
         case "uniform":
             return _uniform(tors)

@@ -59,7 +59,7 @@ def load_workload(
         demand = load_demand(source, fabric.tors, options, seed)
     elif isinstance(source, str | Path):
         parsed, name = read_traffic(source, options), source_name(source)
-        if isinstance(parsed, HostFlows):
+        if isinstance(parsed, HostFlows) and parsed.triggers is None:
             return _replay(parsed, name, fabric.tors, load, options)
         if isinstance(parsed, CoflowTrace):
             return _windows(parsed, name, fabric.tors, busiest_bps, options.window_ns)

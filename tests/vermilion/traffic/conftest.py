@@ -1,6 +1,9 @@
+from pathlib import Path
+
 import pytest
 
 from vermilion.traffic.demand import load_demand
+from vermilion.traffic.formats.read import read_traffic
 from vermilion.traffic.options import ReadOptions
 
 
@@ -22,3 +25,15 @@ def read(save):
         return load_demand(save(content), tors, ReadOptions(input_format, **options))
 
     return load
+
+
+@pytest.fixture
+def parse(save):
+    """What a file with this content holds, before it is fitted to a fabric."""
+    return lambda content, input_format=None: read_traffic(save(content), ReadOptions(input_format))
+
+
+@pytest.fixture
+def sample():
+    """The text of a small file of some format."""
+    return lambda name: (Path(__file__).parent / "formats" / "samples" / name).read_text("utf-8")

@@ -11,8 +11,7 @@ from vermilion.traffic import workload
 from vermilion.traffic.demand import load_demand
 from vermilion.traffic.draws import generator
 from vermilion.traffic.formats.size_distribution import read_flow_sizes
-from vermilion.traffic.options import ReadOptions
-from vermilion.traffic.patterns import PATTERNS
+from vermilion.traffic.options import PATTERNS, ReadOptions
 from vermilion.traffic.poisson import poisson_flows
 from vermilion.traffic.sizes import WEB_SEARCH
 from vermilion.traffic.workload import load_workload

@@ -13,14 +13,11 @@ from vermilion.traffic.formats.data_rows import DataRows
 from vermilion.traffic.formats.fields import BLANKS, is_missing, is_number, quote, read_count
 from vermilion.traffic.formats.parsed import HostFlows, RackMatrix
 from vermilion.traffic.formats.table import Table
+from vermilion.traffic.options import MAX_FLOW_BYTES, MAX_HOST, MAX_START_NS
 
 PAIRS = ListColumns(width=3, source=0, destination=1, value=2)
 HTSIM = ListColumns(width=4, source=0, destination=1, value=2, start=3)
 HPCC = ListColumns(width=6, source=0, destination=1, value=4, start=5, start_unit_ns=10**9)
-
-_MAX_HOST = 2**31 - 1
-_MAX_FLOW_BYTES = 10**15
-_MAX_START_NS = 2**62
 
 
 def read_list(table: Table, rows: range, columns: ListColumns) -> RackMatrix | HostFlows:
@@ -73,10 +70,10 @@ def _read_flows(table: Table, rows: range, columns: ListColumns, start: int) -> 
     if columns.size_unit_bytes == 1:
         sizes = values[:, 3]  # a fraction of a byte shows that this column is something else
     flows = [
-        table.whole_numbers(starts_ns, rows, start, "a start in nanoseconds", _MAX_START_NS),
-        table.whole_numbers(values[:, 1], rows, columns.source, "a host", _MAX_HOST),
-        table.whole_numbers(values[:, 2], rows, columns.destination, "a host", _MAX_HOST),
-        table.whole_numbers(sizes, rows, columns.value, "a size in bytes", _MAX_FLOW_BYTES),
+        table.whole_numbers(starts_ns, rows, start, "a start in nanoseconds", MAX_START_NS),
+        table.whole_numbers(values[:, 1], rows, columns.source, "a host", MAX_HOST),
+        table.whole_numbers(values[:, 2], rows, columns.destination, "a host", MAX_HOST),
+        table.whole_numbers(sizes, rows, columns.value, "a size in bytes", MAX_FLOW_BYTES),
     ]
     return HostFlows(np.column_stack(flows), table.notices)
 

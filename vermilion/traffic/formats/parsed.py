@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from vermilion.traffic.triggers import Triggers
+
 
 @dataclass
 class RackMatrix:
@@ -38,6 +40,10 @@ class HostFlows:
     """Rows of start_ns, source host, destination host and bytes, in the file's order."""
     notices: list[str] = field(default_factory=list)
     kind: str = "flow list"
+    triggers: Triggers | None = None
+    """None unless some flow waits for others."""
+    hosts: int = 0
+    """The number of hosts, idle ones included, where the file states it."""
 
 
 ParsedTraffic = RackMatrix | CoflowTrace | HostFlows
