@@ -4,7 +4,7 @@ from array import array
 from collections import deque
 from typing import Any
 
-from controlplane.model.clock import LATE_PERIODS
+from controlplane.model.clock import LATE_PERIODS, Step
 from controlplane.model.config import Config
 from controlplane.model.names import switch_name
 from controlplane.protocol.agent import Agent
@@ -49,8 +49,8 @@ class Tor(Agent):
         self._gathers: dict[int, Gather] = {}
         self._open: Gather | None = None  # the one that will be computed from
         self._computing: tuple[Gather, int] | None = None  # and since when
-        self._pacer = Pacer(self.clock.period_ns)
-        self._votes: list[Vote] = []
+        self._pacer = Pacer(config)
+        self._votes: list[tuple[int, list[Vote]]] = []  # each with the slot that it is due in
         self._candidates: deque[tuple[Job, Candidate]] = deque(maxlen=3)
         self._active: tuple[Job, Candidate] | None = None
 
@@ -91,14 +91,15 @@ class Tor(Agent):
     def computed(self, job: Job, candidate: Candidate, took_ns: int, now: int) -> None:
         assert self._computing is not None
         gather, started_ns = self._computing
-        self._pacer.end(took_ns)
+        self._pacer.end(now - started_ns)
         self._candidates.append((job, candidate))
         if could_win(len(job.rows), self._fabric.tors):
-            self._votes = votes_for(job, candidate, self.index)
+            due_slot = self._fabric.vote_slot(self._pacer.ready_ns)
+            self._votes.append((due_slot, votes_for(job, candidate, self.index)))
         step = self.tick % self.clock.ticks
         if self.period > job.epoch and step < self.clock.boundary_step and now < self._next_step_ns:
             # Too late for the row's message, but perhaps not for the announcement.
-            votes, self._votes = self._votes, []
+            votes = self._take_votes(self.clock.steps[step])
             self.outbox += enumerate(Up(self.period, step, b"", None, vote) for vote in votes)
         period_start_ns = job.epoch * self.clock.period_ns
         self._log(
@@ -147,13 +148,20 @@ class Tor(Agent):
         by_uplink = self.queues.send(self.period * self._slots + step.first_slot, routes)
         row = self._row if number < self.clock.boundary_step else None
         held = self._rows_to_share() if number == self.clock.boundary_step else None
-        votes, self._votes = self._votes, []
+        votes = self._take_votes(step)
         for switch, cells in enumerate(by_uplink):
             if cells or row or votes or held:
                 vote = votes[switch] if votes else None
                 self.outbox.append((switch, Up(self.period, number, cells, row, vote, held)))
         if self.queues.events:
             self._log_queue_events()
+
+    def _take_votes(self, step: Step) -> list[Vote]:
+        """The newest that are due by the end of that step, by switch."""
+        votes: list[Vote] = []
+        while self._votes and self._votes[0][0] < self.period * self._slots + step.end_slot:
+            votes = self._votes.pop(0)[1]
+        return votes
 
     def _begin_period(self, now: int, *, takes_part: bool) -> None:
         elapsed = self.period - self._counted_period
@@ -217,7 +225,7 @@ class Tor(Agent):
             # Closing is final and each period has one gather, so a ToR votes once an epoch.
             gather.close()
             self._open = None
-            if self._pacer.begin(gather.period):
+            if self._pacer.begin(gather.period, self.clock.fabric_time(now)):
                 self._computing = gather, now
                 self.jobs.append(Job(gather.period, gather.rows))
             else:

@@ -3,6 +3,7 @@
 from bisect import bisect_left
 from collections import deque
 
+from controlplane.model.config import Config
 from controlplane.protocol.computation import Candidate, Job
 from controlplane.protocol.messages import Vote
 
@@ -12,27 +13,32 @@ CARRIERS = 8  # voters who send the matchings too; even at 20% loss, one all but
 class Pacer:
     """Keeps slow ToRs on the same epochs without a word between them.
 
-    Each computes only multiples of a power of two that exceeds its own computing time. Powers of
-    two divide each other, so ToRs of different speeds still meet on the slower one's epochs.
+    All know the fabric time that a computation takes, and so the least stride. One that is slow on
+    its own clock too doubles that until it is enough. Those strides divide each other, so ToRs of
+    different speeds still meet on the slower one's epochs.
     """
 
-    def __init__(self, period_ns: int) -> None:
-        self._period_ns = period_ns
+    def __init__(self, config: Config) -> None:
+        self._compute_ns = config.compute_ns
+        self._least_stride = self.stride = config.stride
+        self._stride_ns = config.stride * config.wall_period_ns
         self._took_ns = deque([0, 0], maxlen=2)
         self._busy = False
-        self.stride = 1
+        self.ready_ns = 0  # in fabric time, when the latest result is; 0 if computing takes none
 
-    def begin(self, epoch: int) -> bool:
-        if self._busy or epoch % self.stride:
+    def begin(self, epoch: int, fabric_ns: int) -> bool:
+        if self._busy or epoch % self.stride or fabric_ns < self.ready_ns:
             return False
         self._busy = True
+        if self._compute_ns:
+            self.ready_ns = fabric_ns + self._compute_ns
         return True
 
     def end(self, took_ns: int) -> None:
         self._busy = False
         self._took_ns.append(took_ns)
         # The faster of the last two, so that one hiccup costs no further epochs.
-        self.stride = 1 << (min(self._took_ns) // self._period_ns).bit_length()
+        self.stride = self._least_stride << (min(self._took_ns) // self._stride_ns).bit_length()
 
 
 def votes_for(job: Job, candidate: Candidate, tor: int) -> list[Vote]:

@@ -34,6 +34,7 @@ class Switch(Agent):
         self._running = round_robin_only(fabric, index)
         self._promise: tuple[int, LocalSchedule, Ballot[Choice] | None] | None = None  # by period
         self._updated_period = self.first_period
+        self._fallback_periods = config.fallback_periods
         self._circuits_at: dict[int, Circuits] = {}  # what ran in the last few ticks
         self._early: dict[tuple[int, int], Up] = {}  # by tick and ToR
         self._heard = [self.first_period - 1] * fabric.tors
@@ -173,7 +174,7 @@ class Switch(Agent):
         if ballot is None:
             if self.period > 0:
                 self._log(self._ballots.explain())
-            stalled = self.period - self._updated_period >= self.config.fallback_periods
+            stalled = self.period - self._updated_period >= self._fallback_periods
             if stalled or schedule.epoch is None:
                 schedule = self._rotor
         self._promise = self.period, schedule, ballot
@@ -186,6 +187,10 @@ class Switch(Agent):
         before, self._running = self._running, schedule
         if ballot is not None and schedule.epoch is not None:
             self._updated_period = period
+            if self.config.fallback_stretches:
+                # A slow ToR may wait twice its computing time for an epoch that all will compute.
+                slow = 3 * (period - schedule.epoch) + 1
+                self._fallback_periods = max(self.config.fallback_periods, slow)
             latency_ms = (now - self.clock.boundary_of(schedule.epoch)) / 1e6
             slot = self.clock.steps[tick % self.clock.ticks].first_slot
             self._log(

@@ -12,6 +12,7 @@ from controlplane.model.config import Config
 
 NEVER = 1 << 62
 LATE_PERIODS = 2  # a message older than this is out of step
+HOP_PERIODS = 0.005  # what a message takes on a healthy link, except under strict timing
 _DEADLINE = 0.7  # of a step; the rest is for the switch's message to reach the ToR
 _LAST_CALL = 0.9
 
@@ -55,6 +56,7 @@ class SlotClock:
         self.steps = round_robin + demand
         self.ticks = len(self.steps)  # in a period
         self.boundary_step = len(round_robin)  # the first after the round-robin phase
+        self._fabric = fabric
         self._starts = [step.start_ns for step in self.steps]
 
     def period_at(self, now: int) -> int:
@@ -68,6 +70,15 @@ class SlotClock:
         period, step = divmod(tick, self.ticks)
         return period * self.period_ns + self._starts[step]
 
+    def fabric_time(self, now: int) -> int:
+        """Each phase's slots share its half of the period evenly."""
+        fabric, half = self._fabric, self.period_ns // 2
+        period, offset = divmod(now, self.period_ns)
+        phase_ns = fabric.round_robin_slots * fabric.slot_ns
+        within = phase_ns * min(offset, half) // half
+        within += (fabric.period_ns - phase_ns) * max(offset - half, 0) // (self.period_ns - half)
+        return period * fabric.period_ns + within
+
     def boundary_of(self, period: int) -> int:
         """When that period's round-robin phase ends."""
         return period * self.period_ns + self._starts[self.boundary_step]
@@ -76,3 +87,7 @@ class SlotClock:
 def first_period_at(now: int, period_ns: int) -> int:
     """An agent sits out the period it wakes in: an earlier life may have spoken in it."""
     return max(0, now // period_ns + 1)
+
+
+def hop_ns(config: Config) -> int:
+    return max(1, int(HOP_PERIODS * config.wall_period_ns))

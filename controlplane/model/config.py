@@ -17,9 +17,24 @@ class Config(msgspec.Struct, frozen=True, kw_only=True):
     wall_period_ns: Annotated[
         int,
         Setting(
-            "period", "time", "Wall time of a period.", "1ms", "10min", shown="to suit the machine"
+            "period",
+            "time",
+            "The least wall time of a period.",
+            "1ms",
+            "10min",
+            shown="100ms, or with strict timing to suit the machine",
         ),
     ] = 100_000_000
+    # "virtual" in a simulation. Folders from before the elastic clock have no such field.
+    timing: Annotated[
+        str,
+        Setting(
+            "timing",
+            ("elastic", "strict"),
+            "Whether the clock waits for the machine.",
+            shown="elastic, but strict on several hosts",
+        ),
+    ] = "strict"
     algorithm: Annotated[str, Setting("algorithm", ALGORITHMS, "The scheduler.")] = "optimal"
     quantizer: Annotated[
         str, Setting("quantizer", QUANTIZERS, "The paper's rounds down to whole slots.")
@@ -44,8 +59,16 @@ class Config(msgspec.Struct, frozen=True, kw_only=True):
         Setting("compute_delay_periods", "number", "Slow every computation.", 0, 1000, metavar="P"),
     ] = 0.0
     fallback_periods: Annotated[
-        int, Setting("fallback_periods", "count", "Without a commit, before the plain rotor.", 1)
+        int,
+        Setting(
+            "fallback_periods",
+            "count",
+            "Without a commit, before the plain rotor.",
+            1,
+            shown="10, or more while computing is slow",
+        ),
     ] = 10
+    fallback_stretches: bool = False  # to wait for a slow computation, unless the user chose
     log_cap_bytes: Annotated[
         int, Setting("log_cap", "size", "Of each agent's log.", "10kB", "1000TB")
     ] = 128_000_000

@@ -15,6 +15,7 @@ class Header(msgspec.Struct, gc=False):
     timestamp: datetime
     period: int
     line: int  # counts from 0 in each life, so that a gap shows
+    cluster_ns: int | None = None  # from the origin; older folders have only the timestamp
 
 
 def _snake_case(name: str) -> str:
@@ -155,6 +156,18 @@ class ConnectionLost(Event):
     """A ToR's connection to a switch broke, with whatever was on its way in either direction."""
 
     peer: str
+
+
+class RanLate(Event):
+    """Under strict timing, the machine kept this agent from a turn. At most one a period."""
+
+    late_ms: float
+
+
+class ClockHeld(Event):
+    """From the supervisor, under elastic timing."""
+
+    held_ms: float  # in all, so far
 
 
 class ProcessChanged(Event):

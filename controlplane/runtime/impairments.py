@@ -1,6 +1,7 @@
 """What the faults on links and clocks do to one agent's messages and time."""
 
 import random
+from collections.abc import Callable
 
 import msgspec
 
@@ -30,7 +31,9 @@ class Impairments:
     def __init__(self, name: str, peers: list[str], seed: str) -> None:
         self._name = name
         self._peers = peers
-        self._random = random.Random(seed)
+        self._seed = seed
+        # One for each link, so that no draw depends on the order in which links are served.
+        self._draws: dict[int, Callable[[], float]] = {}
         self.links: dict[int, Impairment] = {}  # only the impaired ones
         self._offset_ns = 0
         self._floor_ns: int | None = None
@@ -74,9 +77,11 @@ class Impairments:
             link.delay_ns, link.jitter_ns = fault.delay_ns, fault.jitter_ns
         if fault.action != "heal" and link != Impairment():
             self.links[peer] = link
+            if peer not in self._draws:
+                self._draws[peer] = random.Random(f"{self._seed} {peer}").random
 
-    def fate(self, link: Impairment) -> Fate:
-        draw = self._random.random
+    def fate(self, peer: int) -> Fate:
+        link, draw = self.links[peer], self._draws[peer]
         if link.cut:
             return Fate("partition")
         if draw() < link.loss:
@@ -84,10 +89,10 @@ class Impairments:
         copies = 2 if draw() < link.duplicate else 1
         return Fate(None, copies, link.delay_ns + int(draw() * link.jitter_ns))
 
-    def thin(self, message: Message, link: Impairment) -> Message:
+    def thin(self, message: Message, peer: int) -> Message:
         """Each row that a switch forwards is lost on its own, besides the message as a whole."""
+        link, draw = self.links[peer], self._draws[peer]
         if isinstance(message, Up) or not link.loss or not self._name.startswith("switch"):
             return message
-        draw = self._random.random
         rows = {source: row for source, row in message.rows.items() if draw() >= link.loss}
         return msgspec.structs.replace(message, rows=rows)

@@ -73,12 +73,12 @@ def _render(_logger: object, _method: str, fields: Any) -> bytes:
 
 
 class Log(structlog.BoundLoggerBase):
-    def __init__(self, file: CappedFile, agent: str, pid: int, origin_ns: int) -> None:
-        """`origin_ns` is the Unix time of the run's origin."""
+    def __init__(self, file: CappedFile, agent: str, pid: int, origin_ns: int | None) -> None:
+        """`origin_ns` is the Unix time of the run's origin, or None if its clock can be held."""
         super().__init__(file, [_render], {"agent": agent, "pid": pid})
         self.pid = pid
         self._file = file
-        self._origin_us = origin_ns // 1000
+        self._origin_ns = origin_ns
         self._minute_us, self._minute = NEVER, ""
         self._stamped_ns, self._timestamp = NEVER, ""
         self._line = self._flushed = 0
@@ -89,6 +89,7 @@ class Log(structlog.BoundLoggerBase):
             self._stamp(now)
         fields = {
             "timestamp": self._timestamp,
+            "cluster_ns": now,
             "period": period,
             "line": self._line,
             "event": event,
@@ -99,6 +100,7 @@ class Log(structlog.BoundLoggerBase):
     def flush(self, *, force: bool = False) -> None:
         if force or self._line - self._flushed >= self.batch:
             self._flushed = self._line
+            self._stamped_ns = NEVER  # real time may pass while the cluster's does not
             self._file.flush()
 
     def close(self) -> None:
@@ -106,7 +108,7 @@ class Log(structlog.BoundLoggerBase):
         self._file.close()
 
     def _stamp(self, now: int) -> None:
-        unix_us = self._origin_us + now // 1000
+        unix_us = (time.time_ns() if self._origin_ns is None else self._origin_ns + now) // 1000
         if not 0 <= unix_us - self._minute_us < _MINUTE_US:  # the calendar is slow
             self._minute_us = unix_us - unix_us % _MINUTE_US
             self._minute = time.strftime("%Y-%m-%dT%H:%M", time.gmtime(unix_us // 1_000_000))

@@ -63,11 +63,11 @@ class Ports:
             carried = carried or size_bytes > 0
             copies, delay_ns = 1, 0
             if peer in impaired:
-                fate = self._impairments.fate(impaired[peer])
+                fate = self._impairments.fate(peer)
                 if fate.lost_to:
                     self._ledger.lose(fate.lost_to, size_bytes)
                     continue
-                message = self._impairments.thin(message, impaired[peer])
+                message = self._impairments.thin(message, peer)
                 copies, delay_ns = fate.copies, fate.delay_ns
             self.sent[peer] += size_bytes
             link = self._links[peer]

@@ -41,8 +41,12 @@ class LocalNetwork:
 
     def take(self, router: Socket) -> tuple[bytes, bytes, int]:
         identity = router.recv()
-        claim = identity.partition(b".")[0]
-        return identity, last_part(router), int(claim) if claim.isdigit() else -1
+        return identity, last_part(router), claimed_tor(identity)
+
+
+def claimed_tor(identity: bytes) -> int:
+    claim = identity.partition(b".")[0]
+    return int(claim) if claim.isdigit() else -1
 
 
 def last_part(socket: Socket) -> bytes:

@@ -5,6 +5,7 @@ import secrets
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from typing import Generic, Protocol, TypeVar
 
 import zmq
 
@@ -48,30 +49,41 @@ def readable(socket: Socket) -> bool:
     return bool(zmq.zmq_poll([(socket, _POLLIN)], 0))
 
 
-def _sender(socket: Socket) -> Callable[[bytes, int], object]:
+def sender_of(socket: Socket) -> Callable[[bytes, int], object]:
     """The backend's own send, without the layer of Python that pyzmq puts over it."""
     return super(zmq.Socket, socket).send
 
 
-def _fabric_socket(context: zmq.Context[Socket], kind: int, config: Config) -> Socket:
+def fabric_socket(context: zmq.Context[Socket], kind: int, config: Config) -> Socket:
     # Past this libzmq drops the connection unread. Below it, the decoder counts what is too big.
     return open_socket(context, kind, 4 * size_limit(config))
 
 
+def listen_for_tors(
+    context: zmq.Context[Socket], network: Network, config: Config, switch: int
+) -> Socket:
+    router = fabric_socket(context, zmq.ROUTER, config)
+    router.set(zmq.ROUTER_MANDATORY, 1)
+    router.set(zmq.BACKLOG, config.fabric.tors + 16)
+    network.listen(router, fabric_port(switch))
+    return router
+
+
 class TorFibres:
     def __init__(
-        self, context: zmq.Context[Socket], network: Network, config: Config, tor: int
+        self, context: zmq.Context[Socket], network: Network, config: Config, name: str
     ) -> None:
+        tor = index_of(name)
         self.sockets = []
         for switch in range(config.fabric.switches):
-            socket = _fabric_socket(context, zmq.DEALER, config)
+            socket = fabric_socket(context, zmq.DEALER, config)
             # A new identity for each life: a ROUTER may ignore one that it thinks it still has.
             socket.set(zmq.ROUTING_ID, f"{tor}.{secrets.token_hex(4)}".encode())
             socket.set(zmq.PROBE_ROUTER, 1)
             socket.set(zmq.IMMEDIATE, 1)  # so that a send to a dead switch fails, and is counted
             network.dial(socket, fabric_port(switch))
             self.sockets.append(socket)
-        self._senders = [_sender(socket) for socket in self.sockets]
+        self._senders = [sender_of(socket) for socket in self.sockets]
         self._watched = [(socket, _POLLIN) for socket in self.sockets]
         self._switches: dict[object, int] = {s: switch for switch, s in enumerate(self.sockets)}
 
@@ -96,19 +108,19 @@ class TorFibres:
             return False
         return True
 
+    def close(self) -> None:
+        pass
+
 
 class SwitchFibres:
     def __init__(
-        self, context: zmq.Context[Socket], network: Network, config: Config, switch: int
+        self, context: zmq.Context[Socket], network: Network, config: Config, name: str
     ) -> None:
         self._network = network
-        self._router = _fabric_socket(context, zmq.ROUTER, config)
-        self._router.set(zmq.ROUTER_MANDATORY, 1)
+        self._router = listen_for_tors(context, network, config, index_of(name))
         self._router.set(zmq.RCVTIMEO, 0)  # asking first would cost a system call a message
-        self._router.set(zmq.BACKLOG, config.fabric.tors + 16)
-        network.listen(self._router, fabric_port(switch))
         self._routes: list[bytes | None] = [None] * config.fabric.tors
-        self._send = _sender(self._router)
+        self._send = sender_of(self._router)
         self.sockets = [self._router]
 
     def connected(self, timeout_ms: int) -> bool:
@@ -140,7 +152,7 @@ class SwitchFibres:
             return False
         return True
 
-    def see_off(self) -> None:
+    def close(self) -> None:
         """Let the ToRs hang up first: IMMEDIATE makes them drop what is unread when we do."""
         tors, deadline = list(range(len(self._routes))), time.monotonic() + SEE_OFF_S
         while tors and time.monotonic() < deadline:
@@ -149,19 +161,38 @@ class SwitchFibres:
             tors = [tor for tor in tors if self.send(tor, b"")]
 
 
-class Sockets:
-    def __init__(self, network: Network, config: Config, name: str) -> None:
+class _Closable(Protocol):
+    def close(self) -> None: ...
+
+
+Fibres = TypeVar("Fibres", bound=_Closable)
+StrictFibres = TorFibres | SwitchFibres
+
+
+def strict_fibres(
+    context: zmq.Context[Socket], network: Network, config: Config, name: str
+) -> StrictFibres:
+    return (TorFibres if is_tor(name) else SwitchFibres)(context, network, config, name)
+
+
+class Sockets(Generic[Fibres]):
+    def __init__(
+        self,
+        network: Network,
+        config: Config,
+        name: str,
+        kind: Callable[[zmq.Context[Socket], Network, Config, str], Fibres],
+    ) -> None:
         _set_scheduling(name)  # before libzmq starts its threads, which inherit it
         self.network = network
         self.context: zmq.Context[Socket] = zmq.Context()
-        self.context.set(zmq.MAX_SOCKETS, 3 * config.fabric.switches + 8)  # room for monitors
-        kind = TorFibres if is_tor(name) else SwitchFibres
-        self.fibres = kind(self.context, network, config, index_of(name))
+        # With room for monitors, and for closed sockets, whose places libzmq frees only later.
+        self.context.set(zmq.MAX_SOCKETS, 4 * config.fabric.switches + 16)
+        self.fibres = kind(self.context, network, config, name)
         self.commands = open_socket(self.context, zmq.ROUTER, COMMAND_BYTES)
         network.listen(self.commands, name)
 
     def close(self) -> None:
         self.commands.close()
-        if isinstance(self.fibres, SwitchFibres):
-            self.fibres.see_off()
+        self.fibres.close()
         self.context.destroy()

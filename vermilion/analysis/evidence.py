@@ -18,6 +18,11 @@ from vermilion.run.folder import SUPERVISOR, Run
 # Is shown each line, with its time in periods. Lines come agent by agent, each agent's in order.
 Observer = Callable[[Header, Event, float], None]
 _SLACK_PERIODS = 64  # a line's period cannot run further than this ahead of its timestamp
+_CAUSES = {
+    "SIGKILL": "killed",
+    "restarted": "restarted",
+    "held_the_clock": "held the clock too long, and is treated as down",
+}
 
 
 class Activation(NamedTuple):
@@ -36,7 +41,6 @@ class Evidence:
     run: Run
     running: bool
     histories: dict[str, History]
-    now: float = math.inf  # lines from after this are left for a later report
     # epoch -> (digest, the rows that were missing) -> a bit for each ToR that computed it
     computed: defaultdict[int, dict[tuple[str, tuple[int, ...]], int]] = field(
         default_factory=lambda: defaultdict(dict)
@@ -58,6 +62,8 @@ class Evidence:
     bad_clocks: dict[str, events.ClocksMeasured] = field(default_factory=dict)  # by who measured
     hang_ups: set[frozenset[str]] = field(default_factory=set)  # links whose connection broke
     fallbacks: int = 0
+    held_ms: float = 0.0
+    late_periods: set[int] = field(default_factory=set)  # in which the machine delayed a turn
     unbalanced: dict[str, tuple[int, int]] = field(default_factory=dict)  # first period, bytes
     misdelivered: dict[str, int] = field(default_factory=dict)  # first period
 
@@ -79,15 +85,16 @@ def gather_evidence(
     config = run.info.config
     names = agent_names(config.fabric)
     evidence = Evidence(run, running, {name: History(name) for name in names})
-    origin_s, period_s = run.info.origin_unix_ns / 1e9, config.wall_period_ns / 1e9
-    if running:
-        # Agents log before they send, so cutting every log at one instant leaves sums that agree.
-        evidence.now = (time.time() - origin_s) / period_s
+    origin_s = run.info.origin_unix_ns / 1e9
+    # Agents log before they send, so cutting every log at one instant leaves sums that agree.
+    cut_s = time.time() if running and run.info.mode == "live" else math.inf
     for name in (SUPERVISOR, *names):
         take = _take_change if name == SUPERVISOR else _Reader(evidence, name).take
         for header, event in read_log(run, name, progress):
-            when = (header.timestamp.timestamp() - origin_s) / period_s
-            if header.agent != name or when > evidence.now or header.period > when + _SLACK_PERIODS:
+            real_s, cluster_ns = header.timestamp.timestamp(), header.cluster_ns
+            when = (real_s - origin_s) * 1e9 if cluster_ns is None else cluster_ns
+            when /= config.wall_period_ns
+            if header.agent != name or real_s > cut_s or header.period > when + _SLACK_PERIODS:
                 continue
             take(evidence, header, event, when)
             if event is not None:
@@ -99,11 +106,13 @@ def gather_evidence(
 
 
 def _take_change(evidence: Evidence, header: Header, event: Event | None, when: float) -> None:
-    if isinstance(event, events.ProcessChanged) and event.target in evidence.histories:
+    if isinstance(event, events.ClockHeld):
+        evidence.held_ms = event.held_ms
+    elif isinstance(event, events.ProcessChanged) and event.target in evidence.histories:
         evidence.histories[event.target].note_process(when, event)
         if event.cause != "stopped":
             verb = {"down": "died", "paused": "paused", "running": "resumed"}.get(event.state, "")
-            verb = {"SIGKILL": "killed", "restarted": "restarted"}.get(event.cause, verb)
+            verb = _CAUSES.get(event.cause, verb)
             evidence.faults[round(when, 1) + 0.0, f"{event.target} {verb}"] = None
 
 
@@ -157,6 +166,10 @@ class _Reader:
             evidence.hang_ups.add(frozenset((name, event.peer)))
             evidence.faults[float(period), f"connection lost {name} <-> {event.peer}"] = None
             evidence.loss_periods.add(period)
+        elif isinstance(event, events.RanLate):
+            # An agent that was frozen is late through no fault of the machine's.
+            if not any(low <= when < high + 1 for low, high in self._history.pauses):
+                evidence.late_periods.add(period)
         elif isinstance(event, events.AgentStarted):
             life.first_period = event.first_period
         elif isinstance(event, events.AgentStopped):

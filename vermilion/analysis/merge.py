@@ -17,7 +17,7 @@ from vermilion.run.folder import Run
 
 _BLOCK = 1 << 16
 _POLL_S = 0.2
-_HEADER = ("event", "agent", "pid", "timestamp", "period", "line")
+_HEADER = ("event", "agent", "pid", "timestamp", "cluster_ns", "period", "line")
 
 
 class _Key(msgspec.Struct):

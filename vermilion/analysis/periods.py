@@ -77,7 +77,7 @@ def _unanimity(
 ) -> dict[int, bool | None]:
     config = evidence.run.info.config
     # A ToR counts as live for an epoch if it ran until its vote was due.
-    needed = 0.999 + config.compute_delay_periods
+    needed = config.update_periods - 0.001 + config.compute_delay_periods
     names = tor_names(config.fabric)
     states = np.array([evidence.histories[name].states(first, end, needed) for name in names])
     live, unseen = (np.packbits(states == kind, axis=0, bitorder="little") for kind in (UP, UNSEEN))

@@ -7,18 +7,15 @@ import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
-from controlplane.model.clock import SlotClock
 from controlplane.model.errors import InputError
 from vermilion.analysis.accounts import Accounts, settle_accounts
 from vermilion.analysis.audit import Violation, audit
 from vermilion.analysis.clocks import clock_warning
 from vermilion.analysis.evidence import Evidence, Observer, gather_evidence
+from vermilion.analysis.overload import overload_warning
 from vermilion.analysis.periods import Periods, judge_periods
 from vermilion.run.folder import Run
-from vermilion.run.machine import overload_advice
 from vermilion.text.phrases import few
-
-_LATE_SHARE = 0.03  # of all steps, past which the machine did not keep up
 
 
 class Spread(msgspec.Struct):
@@ -54,6 +51,9 @@ class Report(msgspec.Struct, kw_only=True):
     run_dir: str
     verdict: str  # sound, broken, failed or incomplete
     clock: str  # wall or virtual
+    timing: str  # elastic, strict or virtual
+    held_ms: float  # real time for which the clock waited
+    compute_time_us: float
     tors: int
     switches: int
     algorithm: str
@@ -69,6 +69,7 @@ class Report(msgspec.Struct, kw_only=True):
     fallbacks: int
     update_latency_periods: Spread
     update_latency_ms: Spread
+    update_latency_fabric_us: Spread
     activation_skew_ms: Spread
     compute_us: Spread
     late_steps: int
@@ -125,6 +126,7 @@ def analyse(
     period_ms = config.wall_period_ns / 1e6
     groups = periods.by_epoch.values()
     latencies_ms = np.array([item.latency_ms for group in groups for item in group])
+    waits = np.array([item.period - item.epoch for group in groups for item in group])
     verdicts = [verdict for verdict in periods.unanimous.values() if verdict is not None]
     judged = int(periods.judged.sum())
     report = Report(
@@ -133,6 +135,9 @@ def analyse(
             "broken" if violations else "failed" if crashed else "incomplete" if gaps else "sound"
         ),
         clock="virtual" if run.info.mode == "simulated" else "wall",
+        timing="virtual" if run.info.mode == "simulated" else config.timing,
+        held_ms=evidence.held_ms,
+        compute_time_us=config.compute_ns / 1e3,
         tors=config.fabric.tors,
         switches=config.fabric.switches,
         algorithm=config.algorithm,
@@ -148,6 +153,7 @@ def analyse(
         fallbacks=evidence.fallbacks,
         update_latency_periods=spread_of(latencies_ms / period_ms),
         update_latency_ms=spread_of(latencies_ms),
+        update_latency_fabric_us=spread_of(waits * config.fabric.period_ns / 1e3),
         activation_skew_ms=spread_of(np.array(_skews(periods, config.fabric.switches)) * period_ms),
         compute_us=spread_of(evidence.compute_us),
         late_steps=accounts.late_steps,
@@ -169,7 +175,9 @@ def analyse(
     )
     if crashed:
         report.warnings.append(f"{few(crashed)} crashed; see {run.folder / 'stderr.txt'}.")
-    report.warnings += clock_warning(evidence.bad_clocks) or _overload(run, report)
+    report.warnings += clock_warning(evidence.bad_clocks) or overload_warning(
+        evidence, periods, accounts
+    )
     return Analysis(report, evidence, periods)
 
 
@@ -224,19 +232,3 @@ def _gaps(evidence: Evidence, periods: Periods, accounts: Accounts) -> list[str]
             f"{few(accounts.unverified)} were not closed."
         )
     return gaps
-
-
-def _overload(run: Run, report: Report) -> list[str]:
-    config = run.info.config
-    agents = config.fabric.tors + config.fabric.switches
-    steps = max(1, report.periods) * SlotClock(config).ticks * agents
-    # With no fault to blame, a missed commit or announcement can only be the machine's doing.
-    undisturbed = not report.faults and not config.compute_delay_periods
-    uplink_periods = max(1, report.periods) * config.fabric.tors * config.fabric.switches
-    lagged = undisturbed and (
-        (report.commit_rate is not None and report.commit_rate < 0.95)
-        or report.dark_steps > 0.1 * uplink_periods * SlotClock(config).ticks / 2
-    )
-    if report.clock == "virtual" or not (lagged or report.late_steps > _LATE_SHARE * steps):
-        return []
-    return [overload_advice(run.info)]

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from vermilion.analysis.report import FaultSeen, Report, Spread
-from vermilion.text.phrases import few, percent, time_or_dash
+from vermilion.text.phrases import few, percent, time_or_dash, timing_phrase
 from vermilion.text.tables import labelled_rows
 from vermilion.text.terminal import printable
 from vermilion.text.units import format_size, format_time
@@ -27,7 +27,8 @@ def render_report(report: Report) -> str:
         (
             "Run",
             f"{report.tors} ToRs, {report.switches} switches, {report.algorithm}; "
-            f"{report.periods:,} periods of {period} ({report.clock} clock)",
+            f"{report.periods:,} periods of {period} "
+            f"({timing_phrase(report.timing, report.held_ms)})",
         ),
         *(("Traffic", name) for name in report.traffic[:_LISTED]),
         ("Agreement", _agreement(report)),
@@ -79,6 +80,9 @@ def _speed(report: Report) -> list[tuple[str, str]]:
     if (periods := report.update_latency_periods.p50) is not None:
         latency = _times(report.update_latency_ms, 1e6)
         rows.append(("Updates", f"land {periods:.2f} periods after the AllGather: {latency}"))
+        computing = format_time(report.compute_time_us * 1e3) if report.compute_time_us else "none"
+        fabric = _times(report.update_latency_fabric_us, 1e3)
+        rows.append(("", f"in fabric time, of which computing takes {computing}: {fabric}"))
     if report.activation_skew_ms.max:
         rows.append(("", f"skew among switches: {_times(report.activation_skew_ms, 1e6)}"))
     if report.compute_us.max:

@@ -20,7 +20,7 @@ class Attachment:
         self.names = agent_names(self.config.fabric)
         allow_sockets(len(self.names))
         self._channel = CommandChannel(control.network, len(self.names))
-        self._patience_s = 5 + self.config.wall_period_ns / 1e9
+        self._patience_s = 5 + self.config.wall_period_ns / 1e9 + len(self.names) / 20
 
     def roster(self) -> Roster:
         return self.control.record(Record())
@@ -51,12 +51,14 @@ class Attachment:
         """The first period whose start leaves time to tell every agent."""
         period_ns = self.config.wall_period_ns
         lead_ns += 20_000_000 + 500_000 * len(self.names)
+        if self.config.timing == "elastic":  # the clock waits while they are told
+            lead_ns = 0
         return max(0, (self.roster().now_ns + lead_ns) // period_ns + 1)
 
     def sleep_until(self, time_ns: int) -> None:
         """Raises if the cluster stops first."""
         while (left_ns := time_ns - self.roster().now_ns) > 0:
-            time.sleep(min(left_ns / 1e9, 0.5))
+            time.sleep(min(max(left_ns / 1e9, 0.002), 0.5))
 
     def close(self) -> None:
         self._channel.close()

@@ -93,8 +93,7 @@ class Cluster:
             self._notify(notice)
         period = self._attached.next_period(50 * (len(offering.flows) + len(offering.rates_bps)))
         offering = msgspec.structs.replace(offering, period=period)
-        self._attached.control.record(Record(offerings=[offering]))
-        self._await_start_of(period)
+        self._change(Record(offerings=[offering]), period)
 
     def kill(self, target: Agents) -> None:
         """SIGKILL agents."""
@@ -143,11 +142,11 @@ class Cluster:
         jitter: Time = 0,
         one_way: bool = False,
     ) -> None:
-        """Hold each message for `time` plus up to `jitter`, in wall time such as "5ms"."""
+        """Hold each message for `time` plus up to `jitter`, a time such as "5ms"."""
         self._fault("delay", time=time, jitter=jitter, target=target, peer=peer, one_way=one_way)
 
     def skew(self, target: Agents, time: Time) -> None:
-        """Set agents' clocks ahead by a wall time such as "5ms", or behind by "-5ms"."""
+        """Set agents' clocks ahead by a time such as "5ms", or behind by "-5ms"."""
         self._fault("skew", target=target, time=time)
 
     def partition(
@@ -181,8 +180,7 @@ class Cluster:
             self._signal(fault)
             return
         period = self._attached.next_period()
-        self._attached.control.record(Record([msgspec.structs.replace(fault, period=period)]))
-        self._await_start_of(period)
+        self._change(Record([msgspec.structs.replace(fault, period=period)]), period)
 
     def _signal(self, fault: Fault) -> None:
         roster = self._attached.control.record(Record([fault]))
@@ -192,14 +190,20 @@ class Cluster:
         elif fault.action == "restart":
             self._attached.statuses(fault.targets)
 
-    def _await_start_of(self, period: int) -> None:
+    def _change(self, record: Record, period: int) -> None:
+        """Returns once it has taken hold."""
+        period = self._attached.control.record(record).start_period or period
         period_ns = self._config.wall_period_ns
         with suppress(StoppedError):
             self._attached.sleep_until(period * period_ns + period_ns // 5)
 
     def _await_first_epoch(self) -> None:
         config, switches = self._config, switch_names(self._config.fabric)
-        last = FIRST_EPOCH_PERIODS + 2 * math.ceil(config.compute_delay_periods)
+        last = (
+            FIRST_EPOCH_PERIODS
+            + 2 * math.ceil(config.compute_delay_periods)
+            + config.update_periods
+        )
         period_ns, began = config.wall_period_ns, time.monotonic()
         with suppress(StoppedError):
             period = 1

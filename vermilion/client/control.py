@@ -10,7 +10,7 @@ from controlplane.transport.network import LocalNetwork, Network
 from vermilion.run.folder import SUPERVISOR, Run
 from vermilion.supervisor.notes import Failed, Halt, Record, Roster, hear, tell
 
-ANSWER_S = 60
+ANSWER_S = 180  # a change waits for any computation that holds the clock
 
 
 class StoppedError(VermilionError):

@@ -1,7 +1,7 @@
 """A cluster's state now, from its agents' own answers."""
 
 from collections import Counter
-from statistics import median
+from statistics import median, median_low
 
 import msgspec
 
@@ -13,7 +13,7 @@ from controlplane.protocol.commands import Status
 from vermilion.run.folder import Run
 from vermilion.run.machine import overload_advice
 from vermilion.supervisor.notes import Roster
-from vermilion.text.phrases import few
+from vermilion.text.phrases import few, timing_phrase
 from vermilion.text.tables import labelled_rows
 from vermilion.text.units import format_size, format_time
 
@@ -28,12 +28,15 @@ class ClusterStatus(msgspec.Struct, kw_only=True):
     switches: int
     period: int
     period_ms: float
+    timing: str
+    held_ms: float  # real time for which the clock has waited
     epoch: int | None  # the newest that a switch runs; None on the plain rotor
     digest: str | None
     agreeing: int  # ToRs that computed that digest for that epoch
     switches_on_epoch: int
     update_latency_ms: float | None  # the median of recent updates
     update_latency_periods: float | None
+    update_latency_fabric_us: float | None
     down: list[str]
     paused: list[str]
     lagging: list[str]  # silent, behind the clock, or a switch on an older epoch
@@ -45,7 +48,12 @@ class ClusterStatus(msgspec.Struct, kw_only=True):
 
     def __repr__(self) -> str:
         period = format_time(self.period_ms * 1e6)
-        rows = [("Period", f"{self.period:,}, each {period} of wall time")]
+        rows = [
+            (
+                "Period",
+                f"{self.period:,}, each {period}; {timing_phrase(self.timing, self.held_ms)}",
+            )
+        ]
         if self.epoch is None:
             rows.append(("Epoch", "none: the switches run the plain rotor"))
         else:
@@ -55,7 +63,11 @@ class ClusterStatus(msgspec.Struct, kw_only=True):
         if self.update_latency_ms is not None:
             latency = format_time(self.update_latency_ms * 1e6)
             rows.append(
-                ("Updates", f"latency {latency}, {self.update_latency_periods:.2f} periods")
+                (
+                    "Updates",
+                    f"latency {latency}, {self.update_latency_periods:.2f} periods; "
+                    f"{format_time((self.update_latency_fabric_us or 0) * 1e3)} of fabric time",
+                )
             )
         sizes = (f"{format_size(size)} {what}" for what, size in self.bytes.items())
         rows.append(("Bytes", ", ".join(sizes)))
@@ -85,6 +97,7 @@ def summarise(run: Run, roster: Roster, answers: dict[str, Status]) -> ClusterSt
         name: item.digest for name, a in tors.items() for item in a.computed if item.epoch == epoch
     }
     latencies = [item.latency_ms for a in switches.values() for item in a.activated.values()]
+    waits = [p - item.epoch for a in switches.values() for p, item in a.activated.items()]
     latency_ms = median(latencies) if latencies else None
     names = agent_names(config.fabric)
     awake = [name for name in names if name in roster.pids and name not in roster.paused]
@@ -94,12 +107,17 @@ def summarise(run: Run, roster: Roster, answers: dict[str, Status]) -> ClusterSt
         switches=config.fabric.switches,
         period=max(0, period),
         period_ms=period_ms,
+        timing=config.timing,
+        held_ms=round(roster.held_ns / 1e6, 3),
         epoch=epoch,
         digest=digest,
         agreeing=sum(theirs == digest for theirs in computed.values()),
         switches_on_epoch=len(on_epoch),
         update_latency_ms=latency_ms and round(latency_ms, 3),
         update_latency_periods=latency_ms and round(latency_ms / period_ms, 3),
+        update_latency_fabric_us=median_low(waits) * config.fabric.period_ns / 1e3
+        if waits
+        else None,
         down=[name for name in names if name not in roster.pids],
         paused=roster.paused,
         lagging=[
@@ -150,6 +168,8 @@ def _faults_in_force(roster: Roster, config: Config) -> list[str]:
 
 def _overload(run: Run, answers: dict[str, Status]) -> list[str]:
     config = run.info.config
+    if config.timing != "strict":
+        return []
     ticks = SlotClock(config).ticks
     # The median agent, so that one that was frozen does not condemn the machine.
     shares = [

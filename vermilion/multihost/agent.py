@@ -15,12 +15,12 @@ from controlplane.model.errors import InputError, VermilionError
 from controlplane.model.faults import PROCESS_ACTIONS
 from controlplane.model.names import agent_names, index_of, peer_names
 from controlplane.protocol.computation import warm_up
-from controlplane.transport.driver import Driver
 from controlplane.transport.loop import run_loop
 from controlplane.transport.network import Socket
 from controlplane.transport.rendezvous import GREETING_NS, Rendezvous, Start
 from controlplane.transport.rendezvous_sockets import RendezvousSockets
-from controlplane.transport.sockets import Sockets, readable
+from controlplane.transport.sockets import Sockets, readable, strict_fibres
+from controlplane.transport.strict_driver import StrictDriver
 from controlplane.transport.tcp import LONGEST_RETRY_MS, TcpNetwork
 from vermilion.multihost.addresses import open_network
 from vermilion.multihost.folder import holds_run, join_folder
@@ -45,7 +45,14 @@ def run_agent(
 ) -> None:
     fabric = settings.fabric()
     network = open_network(deployment, name, fabric)
-    config = config_of(settings, common_period_ns(fabric, settings.pace, settings.algorithm))
+    if settings.given.get("timing") == "elastic":
+        raise InputError(
+            "Agents that are started apart share no clock, so their timing is strict; "
+            "leave out --timing, or use `vermilion launch`."
+        )
+    config = config_of(
+        settings, "strict", common_period_ns(fabric, settings.pace, settings.algorithm)
+    )
     plan, notices = plan_run(settings, config)
     if fault := next((f for f in plan.faults if f.action in PROCESS_ACTIONS), None):
         raise InputError(
@@ -150,14 +157,14 @@ class _Life:
         origin_ns = run.info.origin_unix_ns - greeter.unix_lead_ns
         # Opened only now: a second switch-0 must not draw traffic before it is turned away.
         self._network.before_dialing = self._monitor
-        sockets = Sockets(self._network, config, self._name)
+        sockets = Sockets(self._network, config, self._name, strict_fibres)
         now = time.monotonic_ns() - origin_ns
         runner = StandaloneRunner(
             self._name, self._plan, run, now, lambda text: say(f"warning: {text}")
         )
         for offer in self._offers:
             runner.command(offer, now)
-        driver = Driver(runner, sockets, origin_ns)
+        driver = StrictDriver(runner, sockets, origin_ns)
         if self._interrupted:
             runner.quit(now, 0)
         if now >= 0:
@@ -196,7 +203,7 @@ class _Life:
             runner.note_hang_up(switch)
 
     async def _watch(
-        self, runner: StandaloneRunner, driver: Driver, greeter: RendezvousSockets
+        self, runner: StandaloneRunner, driver: StrictDriver, greeter: RendezvousSockets
     ) -> None:
         told: set[str] = set()
         while True:

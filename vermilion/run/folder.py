@@ -70,7 +70,8 @@ class Run:
 
     def open_log(self, agent: str, pid: int) -> Log:
         file = CappedFile(self.log_path(agent), self.info.config.log_cap_bytes)
-        return Log(file, agent, pid, self.info.origin_unix_ns)
+        elastic = self.info.config.timing == "elastic"
+        return Log(file, agent, pid, None if elastic else self.info.origin_unix_ns)
 
     def save(self) -> None:
         draft = self.folder / f".run.{os.getpid()}.json"

@@ -55,19 +55,20 @@ def round_period(period_ns: float) -> int:
     return next(step * scale for step in (*_STEPS_MS, 1000) if step * scale >= period_ms) * 10**6
 
 
-def overload_advice(info: RunInfo) -> str:
+def overload_advice(info: RunInfo, cost: str = "") -> str:
     period_ns = info.config.wall_period_ns
     enough_ns = max(info.default_period_ns or 0, round_period(2 * period_ns))
+    elastic = "" if info.network else ", or --timing elastic"
     return (
-        f"The machine did not keep up with a period of {format_time(period_ns)}, so these figures "
-        f"describe it more than the fabric. Try --period {enough_ns // 10**6}ms."
+        f"The machine did not keep up with a period of {format_time(period_ns)}{cost}, so these "
+        f"figures describe it as well as the fabric. Try --period {enough_ns // 10**6}ms{elastic}."
     )
 
 
 def check_fit(fabric: Fabric) -> None:
     """Raise the soft limits that the cluster needs, or say which hard one is in the way."""
     agents = fabric.tors + fabric.switches
-    allow_sockets(agents)
+    allow_sockets(2 * agents)  # the supervisor holds three descriptors for each
     if os.geteuid() != 0:
         _raise_limit(resource.RLIMIT_NPROC, 4 * agents + 64, "threads", "ulimit -Hu")
     if (room := _free_threads()) < 4 * agents:

@@ -14,7 +14,7 @@ from vermilion.traffic.options import TRAFFIC_CHOICE, ReadOptions
 _LONGEST_RUN_NS = 10**18
 TRAFFIC = TRAFFIC_CHOICE | declared(ReadOptions) | pick(declared(Config), "seed")
 _PLANNING = by_key(
-    Setting("duration", "time", "Stop after so much wall time.", "1ms", "10000h"),
+    Setting("duration", "time", "Stop after so long on the cluster's clock.", "1ms", "10000h"),
     Setting("scenario", "file", "Timed traffic changes and faults.", names_file=True),
 )
 RUN = declared(Fabric) | declared(Config) | _PLANNING | TRAFFIC
@@ -29,9 +29,14 @@ def load_settings(config_path: str | Path | None = None, **flags: object) -> Set
     return Settings(RUN, saved | given)
 
 
-def config_of(settings: Settings, default_period_ns: int) -> Config:
-    """What the agents of a new run are given."""
-    period_ns = settings.given.get("period", default_period_ns)
+def config_of(settings: Settings, timing: str, strict_period_ns: int = 0) -> Config:
+    """What the agents of a new run are given. Only strict timing needs a period that fits."""
+    if timing == "strict" and settings.compute_time:
+        raise InputError(
+            "--compute-time needs a clock that waits for the computation, and strict timing's does "
+            "not; use `simulate`, or `launch` with --timing elastic."
+        )
+    period_ns = settings.given.get("period", strict_period_ns or settings.period)
     limits = [settings.periods, settings.duration and -(-settings.duration // period_ns)]
     periods = min((limit for limit in limits if limit), default=None)
     if periods and periods * period_ns > _LONGEST_RUN_NS:
@@ -42,6 +47,8 @@ def config_of(settings: Settings, default_period_ns: int) -> Config:
         Config,
         fabric=settings.fabric(),
         wall_period_ns=period_ns,
+        timing=timing,
+        fallback_stretches="fallback_periods" not in settings.given,
         periods=periods,
         run_id=secrets.randbits(31),
     )

@@ -9,7 +9,6 @@ from vermilion.run.settings import config_of
 from vermilion.settings.load import Settings
 from vermilion.simulation.chaos import draw_faults, draw_traffic
 
-PERIOD_NS = 100_000_000
 PERIODS = 100
 AFTERMATH_PERIODS = 20
 MAX_WORK = 1 << 32  # ToRs times the circuits in a schedule
@@ -22,7 +21,7 @@ def plan_simulation(settings: Settings, *, chaos: bool = False) -> tuple[RunPlan
             f"{fabric.tors} ToRs with k = {fabric.k} are too many to simulate in one process; "
             "the limit is 1,024 at k = 4."
         )
-    config = config_of(settings, PERIOD_NS)
+    config = config_of(settings, "virtual")
     if config.periods is None:
         last = 0.0
         if settings.scenario:

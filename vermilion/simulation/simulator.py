@@ -4,35 +4,37 @@ import heapq
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import partial
+from operator import itemgetter
 from pathlib import Path
 
 import msgspec
 
-from controlplane.model.clock import NEVER
+from controlplane.model.clock import NEVER, hop_ns
 from controlplane.model.names import agent_names, index_of, peer_names
 from controlplane.protocol.computation import Candidate, Job, compute
 from controlplane.runtime.logfile import Log
 from controlplane.runtime.runner import AgentKind, Runner
+from controlplane.runtime.stepper import Stepper
 from controlplane.runtime.wire import Frame
 from vermilion.run.folder import SUPERVISOR, Run
 from vermilion.run.plan import RunPlan, kind_of
 from vermilion.run.process_faults import carry_out, log_change, process_agenda
 
-HOP_PERIODS = 0.005  # what a message takes on a healthy link
 LOG_BATCH = 8
+_PEER = itemgetter(0)
 
 
 class Process:
     """Stands in for an OS process: one life of one agent."""
 
-    def __init__(self, runner: Runner, log: Log, peers: list[str]) -> None:
-        self.runner = runner
+    def __init__(self, stepper: Stepper, log: Log, peers: list[str]) -> None:
+        self.stepper = stepper
+        self.runner = runner = stepper.runner
         self.log = log
         self.index = index_of(runner.name)
         self.peers = peers
         self.paused = False
         self.inbox: list[tuple[int, bytes]] = []
-        self.results: list[tuple[Job, Candidate, int, int]] = []
         self.timer_ns = -NEVER
 
 
@@ -57,7 +59,7 @@ class Simulator:
         self.run = Run(folder, plan.describe("simulated"))
         self.run.save()
         self._log = self.run.open_log(SUPERVISOR, 0)
-        self._hop_ns = max(1, int(HOP_PERIODS * config.wall_period_ns))
+        self._hop_ns = hop_ns(config)
         self._moments: dict[int, Moment] = {}
         self._times: list[int] = []
         self._candidates: dict[tuple[bytes | None, ...], Candidate] = {}
@@ -81,7 +83,7 @@ class Simulator:
                 call()
             del self._moments[self.now]
             for process, messages in moment.arrivals.items():
-                process.inbox += messages
+                process.inbox += sorted(messages, key=_PEER)
                 alive = not process.paused and self.processes.get(process.runner.name) is process
                 if alive and (self.now >= process.timer_ns or process.runner.listening(self.now)):
                     self._turn(process)
@@ -101,19 +103,13 @@ class Simulator:
 
     def _turn(self, process: Process) -> None:
         runner, now = process.runner, self.now
-        while process.results:
-            runner.computed(*process.results.pop())
-        runner.receive(process.inbox, now)
-        process.inbox.clear()
-        if frames := runner.advance(now):
+        messages, process.inbox = process.inbox, []
+        if frames := process.stepper.turn(messages, now):
             self._send(process, frames)
-        while runner.agent.jobs:
-            done = partial(self._finish_job, process, runner.agent.jobs.pop())
-            self._at(now + self._config.compute_delay_ns).calls.append(done)
         if runner.finished:
             runner.sign_off(now)
             del self.processes[runner.name]
-        elif (wake_ns := runner.wake_ns(now)) != process.timer_ns or wake_ns <= now:
+        elif (wake_ns := process.stepper.wake_ns(now)) != process.timer_ns or wake_ns <= now:
             process.timer_ns = wake_ns
             self._wake(process, wake_ns)
 
@@ -125,19 +121,14 @@ class Simulator:
             else:
                 process.runner.bounce(frame)
 
-    def _finish_job(self, process: Process, job: Job) -> None:
+    def _compute(self, job: Job) -> tuple[Candidate, int]:
         # The same rows give the same bytes, so ToRs that share a view share the work.
         key = tuple(map(job.rows.get, range(self._config.fabric.tors)))
         if key not in self._candidates:
             if len(self._candidates) >= 8:
                 del self._candidates[next(iter(self._candidates))]
             self._candidates[key] = compute(job.rows, self._config)
-        process.results.append(
-            (job, self._candidates[key], self._config.compute_delay_ns, self.now)
-        )
-        if process.runner.awaits_result():
-            process.timer_ns = -NEVER
-            self._wake(process, self.now)
+        return self._candidates[key], 0
 
     def _start(self, name: str) -> None:
         log = self.run.open_log(name, 0)
@@ -145,7 +136,9 @@ class Simulator:
         runner = Runner(self._kinds(name), self._config, name, log, self.now, self._plan.faults)
         for offer in self._plan.offers_to(name):
             runner.command(offer, self.now)
-        self.processes[name] = process = Process(runner, log, peer_names(name, self._config.fabric))
+        self.processes[name] = process = Process(
+            Stepper(runner, self._compute), log, peer_names(name, self._config.fabric)
+        )
         self._wake(process, self.now)
 
     def signal(self, names: Sequence[str], action: str) -> None:

@@ -7,29 +7,40 @@ import signal
 import sys
 import time
 import traceback
+from functools import partial
+from itertools import pairwise
 from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
-from controlplane.protocol.commands import Stop
 from controlplane.runtime.runner import Runner
-from controlplane.transport.driver import Driver
+from controlplane.transport.elastic_driver import ElasticDriver
+from controlplane.transport.elastic_fibres import elastic_fibres
 from controlplane.transport.loop import run_loop
 from controlplane.transport.network import LocalNetwork
-from controlplane.transport.sockets import Sockets
+from controlplane.transport.shared_clock import SharedClock
+from controlplane.transport.sockets import Sockets, strict_fibres
+from controlplane.transport.strict_driver import StrictDriver
 from vermilion.run.folder import Run
 from vermilion.run.plan import RunPlan, kind_of
-from vermilion.supervisor.notes import Failed, Order, Origin, Ready, hear, tell
+from vermilion.supervisor.notes import Failed, Order, Origin, Ready, Sync, hear, tell
 
 CONNECT_MS = 30_000
 _PR_SET_PDEATHSIG, _PR_SET_NAME = 1, 15
 
 
-def run_child(name: str, plan: RunPlan, run: Run, lifeline: Connection, first: bool) -> NoReturn:
+def run_child(
+    name: str,
+    plan: RunPlan,
+    run: Run,
+    lifeline: Connection,
+    first: bool,
+    shared: SharedClock | None,
+) -> NoReturn:
     status = 1
     try:
-        _leave_parent(name, lifeline.fileno())
-        run_loop(_serve(name, plan, run, lifeline, first))
+        _leave_parent(name, [lifeline.fileno(), *(shared.descriptors_of(name) if shared else [])])
+        run_loop(_serve(name, plan, run, lifeline, first, shared))
         status = 0
     except BaseException as error:
         tell(lifeline, Failed(str(error) or type(error).__name__))
@@ -39,13 +50,13 @@ def run_child(name: str, plan: RunPlan, run: Run, lifeline: Connection, first: b
         os._exit(status)
 
 
-def _leave_parent(name: str, keep: int) -> None:
+def _leave_parent(name: str, keep: list[int]) -> None:
     signal.set_wakeup_fd(-1)
     for number in (signal.SIGCHLD, signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         signal.signal(number, signal.SIG_DFL)
     # A sibling's lifeline held open here would hide the supervisor's death from that sibling.
-    os.closerange(3, keep)
-    os.closerange(keep + 1, os.sysconf("SC_OPEN_MAX"))
+    for low, high in pairwise([2, *sorted(keep), os.sysconf("SC_OPEN_MAX")]):
+        os.closerange(low + 1, high)
     if sys.platform == "linux":
         libc = ctypes.CDLL(None)
         libc.prctl(_PR_SET_NAME, name.encode(), 0, 0, 0)
@@ -54,44 +65,53 @@ def _leave_parent(name: str, keep: int) -> None:
     sys.setswitchinterval(0.001)  # an interpreted scheduler holds the GIL
 
 
-async def _serve(name: str, plan: RunPlan, run: Run, lifeline: Connection, first: bool) -> None:
-    config = plan.config
+async def _serve(
+    name: str,
+    plan: RunPlan,
+    run: Run,
+    lifeline: Connection,
+    first: bool,
+    shared: SharedClock | None,
+) -> None:
     assert run.info.sockets is not None
+    config, network = plan.config, LocalNetwork(Path(run.info.sockets))
     if first:
         run.log_path(name).touch()  # the log itself never raises, so learn now if it cannot be made
-    sockets = Sockets(LocalNetwork(Path(run.info.sockets)), config, name)
+    sockets: Sockets[Any] = Sockets(
+        network, config, name, partial(elastic_fibres, shared) if shared else strict_fibres
+    )
     offers = plan.offers_to(name)
-    if first and not sockets.fibres.connected(CONNECT_MS):
+    if first and not shared and not sockets.fibres.connected(CONNECT_MS):
         raise TimeoutError("it could not reach every switch")
     tell(lifeline, Ready())
     if not isinstance(origin := hear(lifeline), Origin):
         return
     run.info.origin_unix_ns = origin.unix_ns
-    now = time.monotonic_ns() - origin.monotonic_ns
+    now = shared.time_ns[0] if shared else time.monotonic_ns() - origin.monotonic_ns
     log = run.open_log(name, os.getpid())
     # However late a first life hears of the origin, nothing before it can have spoken.
-    runner = Runner(
-        kind_of(name),
-        config,
-        name,
-        log,
-        min(now, -1) if first else now,
-        plan.faults,
-        time.process_time,
-    )
+    born_ns = min(now, -1) if first else now
+    runner = Runner(kind_of(name), config, name, log, born_ns, plan.faults, time.process_time)
     for offer in offers:
         runner.command(offer, now)
-    driver = Driver(runner, sockets, origin.monotonic_ns)
+    driver = (
+        ElasticDriver(runner, sockets, shared)
+        if shared
+        else StrictDriver(runner, sockets, origin.monotonic_ns)
+    )
+    loop = asyncio.get_running_loop()
 
     def on_lifeline() -> None:
         if isinstance(note := hear(lifeline), Order):
             driver.command(note.command)
+        elif isinstance(note, Sync) and isinstance(driver, ElasticDriver):
+            driver.sync()
         else:
-            asyncio.get_running_loop().remove_reader(lifeline.fileno())
-            driver.command(Stop(driver.now() // config.wall_period_ns + 1))
+            loop.remove_reader(lifeline.fileno())
+            driver.stop_alone()
 
-    asyncio.get_running_loop().add_reader(lifeline.fileno(), on_lifeline)
+    loop.add_reader(lifeline.fileno(), on_lifeline)
     for ending in (signal.SIGTERM, signal.SIGINT):
-        asyncio.get_running_loop().add_signal_handler(ending, driver.quit)
+        loop.add_signal_handler(ending, driver.quit)
     await driver.run()
     sockets.close()

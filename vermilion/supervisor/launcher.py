@@ -33,8 +33,10 @@ class Launcher:
     def __init__(self, settings: Settings, run_dir: Path | None, notify: Notify) -> None:
         fabric = settings.fabric()
         machine.check_fit(fabric)
-        default_ns = machine.default_period_ns(fabric, settings.pace, settings.algorithm)
-        config = config_of(settings, default_ns)
+        timing, default_ns = settings.given.get("timing", "elastic"), 0
+        if timing == "strict":
+            default_ns = machine.default_period_ns(fabric, settings.pace, settings.algorithm)
+        config = config_of(settings, timing, default_ns)
         plan, notices = plan_run(settings, config)
         notices += SLOW_PATH_NOTICES
         if config.wall_period_ns < default_ns / 2:
@@ -59,7 +61,7 @@ class Launcher:
                 start_new_session=True,  # so that Ctrl-C reaches only the launcher
             )
         try:
-            notes.tell(self._line, notes.Launch(plan, str(folder), default_ns))
+            notes.tell(self._line, notes.Launch(plan, str(folder), default_ns or None))
             self._expect_ready()
         except BaseException:
             self.stop()

@@ -16,7 +16,7 @@ class Note(msgspec.Struct, tag=True):
 class Launch(Note):
     plan: RunPlan
     folder: str
-    default_period_ns: int
+    default_period_ns: int | None
 
 
 class Ready(Note):
@@ -53,15 +53,21 @@ class Order(Note):
     command: Offer | Disturb | Stop
 
 
+class Sync(Note):
+    """Under elastic timing: take in what was sent, follow the peers' lives, and report back."""
+
+
 class Roster(Note):
     now_ns: int
     pids: dict[str, int]  # of the agents that exist
     paused: list[str]
     faults: list[Fault]
     warnings: list[str] = []
+    held_ns: int = 0
+    start_period: int | None = None  # of the record's changes, if not the one asked for
 
 
-AnyNote = Launch | Ready | Failed | Origin | Detach | Halt | Record | Order | Roster
+AnyNote = Launch | Ready | Failed | Origin | Detach | Halt | Record | Order | Sync | Roster
 _decode = msgspec.msgpack.Decoder(AnyNote).decode
 
 

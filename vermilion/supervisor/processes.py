@@ -3,12 +3,14 @@
 import os
 import signal
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 
 from controlplane.model.errors import VermilionError
+from controlplane.transport.shared_clock import SharedClock
 from vermilion.run.folder import Run
 from vermilion.run.plan import RunPlan
 from vermilion.supervisor.child import run_child
@@ -24,15 +26,25 @@ class Child:
     pid: int
     lifeline: Connection
     paused: bool = False
+    by_request: bool = False  # paused by a scenario or the REPL, and not from outside
+    hung: bool = False
     backlog: list[AnyNote] = field(default_factory=list)  # what it missed while paused
 
 
 class Children:
-    def __init__(self, plan: RunPlan, run: Run, changed: Callable[[str, str, str], None]) -> None:
+    def __init__(
+        self,
+        plan: RunPlan,
+        run: Run,
+        changed: Callable[[str, str, str], None],
+        shared: SharedClock | None,
+    ) -> None:
         """`changed` is told an agent's name, its new state and the cause."""
         self._plan = plan
         self._run = run
-        self._changed = changed
+        self.changed = changed
+        self._shared = shared
+        self._unlogged: Collection[str] = ()
         self.origin = Origin(0, 0)
         self.children: dict[str, Child] = {}
 
@@ -44,12 +56,12 @@ class Children:
         except OSError as error:
             raise VermilionError(f"{name} failed to start: {error.strerror}.") from None
         if pid == 0:
-            run_child(name, self._plan, self._run, theirs, first)
+            run_child(name, self._plan, self._run, theirs, first, self._shared)
         theirs.close()
         self.children[name] = Child(pid, ours)
 
     def restart(self, name: str) -> None:
-        self._changed(name, "running", "restarted")
+        self.changed(name, "running", "restarted")
         self.fork(name, first=False)
         self.tell(name, self.origin)
 
@@ -63,10 +75,15 @@ class Children:
     def tell(self, name: str, note: AnyNote) -> None:
         """A paused agent's pipe could fill up and block the supervisor, so its notes wait here."""
         child = self.children[name]
-        if child.paused:
+        if child.paused or child.hung:
             child.backlog.append(note)
         else:
+            self.catch_up(child)
             tell(child.lifeline, note)
+
+    def catch_up(self, child: Child) -> None:
+        while child.backlog:
+            tell(child.lifeline, child.backlog.pop(0))
 
     def tell_all(self, note: AnyNote) -> None:
         for name in self.children:
@@ -77,6 +94,7 @@ class Children:
         targets = [name for name in names if name in self.children]
         for name in targets:
             os.kill(self.children[name].pid, _SIGNALS[action])
+            self.children[name].by_request = action == "pause"
         deadline = time.monotonic() + SIGNAL_S
         while time.monotonic() < deadline:
             self.reap()
@@ -85,6 +103,15 @@ class Children:
             if not left or (action != "kill" and all(c.paused == pausing for c in left)):
                 return
             time.sleep(0.001)
+
+    @contextmanager
+    def thawed(self, names: list[str]) -> Iterator[None]:
+        """Let paused agents run for a moment in which the cluster's time does not pass."""
+        self._unlogged = names
+        self.signal(names, "resume")
+        yield
+        self.signal(names, "pause")
+        self._unlogged = ()
 
     def reap(self) -> None:
         """Note every change of state, whoever caused it."""
@@ -95,15 +122,17 @@ class Children:
             name, child = next(item for item in self.children.items() if item[1].pid == pid)
             if os.WIFSTOPPED(status):
                 child.paused = True
-                self._changed(name, "paused", signal.Signals(os.WSTOPSIG(status)).name)
+                change = "paused", signal.Signals(os.WSTOPSIG(status)).name
             elif os.WIFCONTINUED(status):
-                child.paused = False
-                self._changed(name, "running", "SIGCONT")
-                while child.backlog:
-                    tell(child.lifeline, child.backlog.pop(0))
+                child.paused = child.by_request = False
+                change = "running", "SIGCONT"
+                if not child.hung:
+                    self.catch_up(child)
             else:
                 self.children.pop(name).lifeline.close()
-                self._changed(name, "down", _cause(os.waitstatus_to_exitcode(status)))
+                change = "down", _cause(os.waitstatus_to_exitcode(status))
+            if name not in self._unlogged or name not in self.children:
+                self.changed(name, *change)
 
 
 def _cause(code: int) -> str:

@@ -6,30 +6,40 @@ descriptor of its channel to the launcher, whose closing stops the cluster unles
 
 import gc
 import os
+import selectors
 import shutil
 import signal
 import socket
 import sys
 import tempfile
 import time
-from multiprocessing.connection import Connection, wait
+from collections.abc import Callable
+from multiprocessing.connection import Connection
 from pathlib import Path
+from typing import Any
+
+from msgspec.structs import replace
 
 from controlplane.model.clock import NEVER
 from controlplane.model.errors import VermilionError
-from controlplane.model.faults import PROCESS_ACTIONS
+from controlplane.model.faults import PROCESS_ACTIONS, Fault
 from controlplane.model.names import switch_names, tor_names
 from controlplane.protocol.commands import Disturb, Stop
 from controlplane.protocol.computation import warm_up
+from controlplane.protocol.events import ClockHeld
 from controlplane.runtime.logfile import Log
 from controlplane.runtime.runner import PATIENCE_NS
+from controlplane.transport.shared_clock import SharedClock
 from vermilion.run.folder import SUPERVISOR, Run
-from vermilion.run.plan import RunPlan
+from vermilion.run.plan import Offering, RunPlan
 from vermilion.run.process_faults import carry_out, log_change, process_agenda
 from vermilion.supervisor import notes
+from vermilion.supervisor.elastic_clock import ElasticClock
 from vermilion.supervisor.notes import hear, tell
 from vermilion.supervisor.processes import Children
+from vermilion.supervisor.strict_clock import StrictClock
 
+_EXIT_S = 10  # for agents that have ended to flush their sockets
 _LONGEST_FOLDER = 70  # a Unix socket's whole path holds about 100 bytes
 
 
@@ -43,7 +53,14 @@ class Supervisor:
         )
         self._run = Run(Path(launch.folder), info)
         self._log: Log | None = None
-        self.processes = Children(plan, self._run, self._note)
+        shared = SharedClock(plan.config.fabric) if plan.config.timing == "elastic" else None
+        self.processes = Children(plan, self._run, self._note, shared)
+        self._clock = (
+            ElasticClock(self.processes, plan.config, shared)
+            if shared
+            else StrictClock(self.processes)
+        )
+        self._held_logged = 0, 0.0  # how long, and when
         last = plan.config.periods or NEVER
         self._agenda = process_agenda(plan)
         self._end_ns = min(NEVER, last * self._period_ns)
@@ -51,8 +68,11 @@ class Supervisor:
         self._listener = socket.socket(socket.AF_UNIX)
         self._listener.bind(str(sockets / SUPERVISOR))
         self._listener.listen(64)
-        self._clients: list[Connection] = []
         self._alarm, self._bell = socket.socketpair()
+        self._selector = selectors.PollSelector()
+        sources: list[Any] = [self._alarm, self._listener, launcher, *self._clock.descriptors]
+        for source in sources:
+            self._selector.register(source, selectors.EVENT_READ)
 
     def start(self) -> None:
         config, fabric = self._plan.config, self._plan.config.fabric
@@ -69,43 +89,70 @@ class Supervisor:
                 self.processes.fork(name, first=True)
             for name in names:
                 self.processes.await_ready(name)
-        lead_ns = 100_000_000 + 4_000_000 * (fabric.tors + fabric.switches)
-        self.processes.origin = notes.Origin(
-            time.time_ns() + lead_ns, time.monotonic_ns() + lead_ns
-        )
+        self._clock.start()
         self._run.info.origin_unix_ns = self.processes.origin.unix_ns
         self._run.save()
         self._log = self._run.open_log(SUPERVISOR, os.getpid())
-        self.processes.tell_all(self.processes.origin)
 
     def serve(self) -> None:
-        while (now := self._now()) < self._end_ns:
-            if self._agenda and self._agenda[0][0] <= now:
-                carry_out(self._agenda.pop(0)[1], self.processes)
-            else:
-                self._wait(min(self._end_ns, self._agenda[0][0] if self._agenda else NEVER))
+        while True:
+            self._run_until(lambda: self._agenda[0][0] if self._agenda else self._end_ns)
+            if not self._agenda:
+                break
+            self._signal(self._agenda.pop(0)[1])
         # A paused agent must run again to close its ledger.
-        self.processes.signal(list(self.processes.children), "resume")
+        self._signal(Fault(0, "resume", tuple(self.processes.children)))
         give_up_ns = self._now() + 3 * (PATIENCE_NS + self._period_ns)
-        while self.processes.children and self._now() < give_up_ns:
-            self._wait(give_up_ns)
+        self._run_until(lambda: give_up_ns, to_last_exit=True)
+        self._log_hold(0)
+        give_up_s = time.monotonic() + _EXIT_S * self._clock.is_idle()
+        while (
+            any(not c.hung for c in self.processes.children.values())
+            and time.monotonic() < give_up_s
+        ):
+            self._wait(0.1)
 
     def _now(self) -> int:
-        return time.monotonic_ns() - self.processes.origin.monotonic_ns
+        return self._clock.now()
 
-    def _wait(self, until_ns: int) -> None:
-        launcher = [self._launcher] if self._launcher else []
-        timeout_s = min(3600, max(0, until_ns - self._now()) / 1e9)
-        for source in wait([self._alarm, self._listener, *self._clients, *launcher], timeout_s):
+    def _run_until(self, time_ns: Callable[[], int], *, to_last_exit: bool = False) -> None:
+        """Answering clients meanwhile, who may move that time."""
+        while (wait_s := self._clock.advance(time_ns())) is not None:
+            if to_last_exit and (not self.processes.children or self._clock.is_idle()):
+                break
+            self._wait(wait_s)
+            self._log_hold(1)
+
+    def _signal(self, fault: Fault) -> None:
+        with self._clock.changing(processes=True):
+            carry_out(fault, self.processes)
+
+    def _log_hold(self, every_s: float) -> None:
+        logged_ns, logged_s = self._held_logged
+        if (
+            time.monotonic() >= logged_s + every_s
+            and (held_ns := self._clock.held_ns()) > logged_ns
+        ):
+            assert self._log is not None
+            self._held_logged, now = (held_ns, time.monotonic()), self._now()
+            self._log.write(ClockHeld(round(held_ns / 1e6, 3)), now // self._period_ns, now)
+            self._log.flush()
+
+    def _wait(self, timeout_s: float) -> None:
+        for key, _ in self._selector.select(min(3600, timeout_s)):
+            source = key.fileobj
             if source is self._alarm:
-                if set(self._alarm.recv(4096)) - {signal.SIGCHLD}:
-                    self._halt()
+                signals = set(self._alarm.recv(4096))
                 self.processes.reap()
+                if signals - {signal.SIGCHLD}:
+                    self._halt()
             elif source is self._listener:
-                self._clients.append(Connection(self._listener.accept()[0].detach()))
+                client = Connection(self._listener.accept()[0].detach())
+                self._selector.register(client, selectors.EVENT_READ)
             elif source is self._launcher and self._launcher:
                 if not isinstance(hear(self._launcher), notes.Detach):
                     self._halt()
+                self._selector.unregister(self._launcher)
                 self._launcher = None
             elif isinstance(source, Connection):
                 self._answer(source)
@@ -117,47 +164,66 @@ class Supervisor:
         elif isinstance(note, notes.Record):
             tell(client, self._record(note))
         else:
-            self._clients.remove(client)
+            self._selector.unregister(client)
             client.close()
 
     def _record(self, record: notes.Record) -> notes.Roster | notes.Failed:
         self.processes.reap()
-        if record.offerings:
-            fresh = RunPlan(self._plan.config, offerings=record.offerings)
-            for name in self.processes.children:
-                for offer in fresh.offers_to(name):
-                    self.processes.tell(name, notes.Order(offer))
-            # Only the offering in force, and those to come, matter to an agent that restarts.
-            period = self._now() // self._period_ns
-            past = [item.period for item in self._plan.offerings if item.period <= period]
-            kept = [item for item in self._plan.offerings if item.period >= max(past, default=0)]
-            self._plan.offerings = kept + record.offerings
+        start_period = None
         try:
             for fault in record.faults:
-                if fault.action not in PROCESS_ACTIONS:
-                    self._plan.faults.append(fault)
-                    self.processes.tell_all(notes.Order(Disturb([fault])))
-                elif not self._halted and self._now() < self._end_ns:
-                    carry_out(fault, self.processes)
+                if (
+                    fault.action in PROCESS_ACTIONS
+                    and not self._halted
+                    and self._now() < self._end_ns
+                ):
+                    self._signal(fault)
+            faults = [fault for fault in record.faults if fault.action not in PROCESS_ACTIONS]
+            if faults or record.offerings:
+                with self._clock.changing(processes=False):
+                    start_period = self._pass_on(faults, record.offerings)
         except VermilionError as error:
             return notes.Failed(str(error))
         children = self.processes.children
         return notes.Roster(
             now_ns=self._now(),
             pids={name: child.pid for name, child in children.items()},
-            paused=[name for name, child in children.items() if child.paused],
+            paused=[name for name, child in children.items() if child.paused or child.hung],
             faults=self._plan.faults,
+            held_ns=self._clock.held_ns(),
+            start_period=start_period,
         )
+
+    def _pass_on(self, faults: list[Fault], offerings: list[Offering]) -> int:
+        """Returns the period from which they hold. A fast clock may have passed the one asked."""
+        asked = [int(fault.period) for fault in faults] + [item.period for item in offerings]
+        start = max(self._clock.first_open_period(), *asked)
+        faults = [replace(fault, period=start) for fault in faults]
+        fresh = RunPlan(self._plan.config, offerings=[replace(o, period=start) for o in offerings])
+        self._plan.faults += faults
+        for name in self.processes.children:
+            if faults:
+                self.processes.tell(name, notes.Order(Disturb(faults)))
+            for offer in fresh.offers_to(name):
+                self.processes.tell(name, notes.Order(offer))
+        # Only the offering in force, and those to come, matter to an agent that restarts.
+        period = self._now() // self._period_ns
+        past = [item.period for item in self._plan.offerings if item.period <= period]
+        kept = [item for item in self._plan.offerings if item.period >= max(past, default=0)]
+        self._plan.offerings = kept + fresh.offerings
+        return start
 
     def _halt(self) -> None:
         """End on a period's edge that is far enough off for every agent to hear of it."""
-        period = max(0, (self._now() + self._period_ns // 3) // self._period_ns + 1)
-        if period * self._period_ns < self._end_ns:
-            self._end_ns, self._agenda = period * self._period_ns, []
-            self._halted = True
-            self.processes.tell_all(notes.Order(Stop(period)))
+        with self._clock.changing(processes=False):
+            period = max(0, (self._now() + self._period_ns // 3) // self._period_ns + 1)
+            if period * self._period_ns < self._end_ns:
+                self._end_ns, self._agenda = period * self._period_ns, []
+                self._halted = True
+                self.processes.tell_all(notes.Order(Stop(period)))
 
     def _note(self, name: str, state: str, cause: str) -> None:
+        self._clock.unsettled = True
         if self._log:
             log_change(self._log, self._plan.config, self._now(), name, state, cause)
 

@@ -40,3 +40,10 @@ def few(names: list[str]) -> str:
 def percent(share: float | None) -> str:
     """Rounded down, so that 100% means all."""
     return "n/a" if share is None else f"{math.floor(share * 1000 + 1e-9) / 10:g}%"
+
+
+def timing_phrase(timing: str, held_ms: float) -> str:
+    if timing != "elastic":
+        return "virtual clock" if timing == "virtual" else "strict timing on the wall clock"
+    held = f"held {format_time(held_ms * 1e6)} in all for the machine" if held_ms else "never held"
+    return f"elastic timing, clock {held}"

@@ -17,10 +17,10 @@ from controlplane.model.names import agent_names
 from controlplane.protocol import computation
 from controlplane.protocol.commands import Feed, GetStatus, Offer, Stop
 from controlplane.runtime.runner import Runner
-from controlplane.transport.driver import Driver
 from controlplane.transport.loop import run_loop
 from controlplane.transport.network import LocalNetwork
-from controlplane.transport.sockets import Sockets
+from controlplane.transport.sockets import Sockets, strict_fibres
+from controlplane.transport.strict_driver import StrictDriver
 from vermilion.analysis.report import analyse
 from vermilion.run.folder import Run, RunInfo, claim_folder
 from vermilion.run.plan import kind_of
@@ -40,12 +40,12 @@ class Rig:
         self.lives = [self.threads.submit(run_loop, self.live(name)) for name in names]
 
     async def live(self, name):
-        sockets = Sockets(self.network, CONFIG, name)
+        sockets = Sockets(self.network, CONFIG, name, strict_fibres)
         try:
             runner = Runner(kind_of(name), CONFIG, name, self.run.open_log(name, 1), -1)
             if name == "tor-0":
                 runner.command(Offer(Feed(0, "test", [[0, 10**10, 0]], 1, [])), -1)
-            driver = Driver(runner, sockets, self.origin_ns)
+            driver = StrictDriver(runner, sockets, self.origin_ns)
             self.started[name].set_result((driver, asyncio.get_running_loop()))
             await driver.run()
         finally:
@@ -69,7 +69,7 @@ class Rig:
             await asyncio.sleep(0.02)
 
     async def stop(self):
-        stop = Stop(self.inside("tor-0", Driver.now) // CONFIG.wall_period_ns + 2)
+        stop = Stop(self.inside("tor-0", StrictDriver.now) // CONFIG.wall_period_ns + 2)
         for started in self.started.values():
             driver, loop = started.result()
             loop.call_soon_threadsafe(driver.command, stop)

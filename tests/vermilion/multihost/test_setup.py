@@ -146,7 +146,7 @@ def test_keys_of_format_1_still_read(tmp_path):
 
 def settings(**flags):
     settings = load_settings(None, **{"tors": 4, "traffic": "ring", **flags})
-    return shared_settings(plan_run(settings, config_of(settings, 10**8))[0])
+    return shared_settings(plan_run(settings, config_of(settings, "strict", 10**8))[0])
 
 
 @pytest.mark.parametrize(

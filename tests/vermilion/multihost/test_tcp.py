@@ -10,7 +10,7 @@ from controlplane.model.config import Config
 from controlplane.model.errors import VermilionError
 from controlplane.model.fabric import Fabric
 from controlplane.transport.keys import Keyring, create_keys
-from controlplane.transport.sockets import Sockets
+from controlplane.transport.sockets import Sockets, strict_fibres
 from controlplane.transport.tcp import TcpNetwork, port_number
 
 NAMES = ["tor-0", "tor-1", "switch-0", "switch-1"]
@@ -125,7 +125,9 @@ def test_a_slow_tor_still_reads_the_last_word_of_a_switch_that_leaves(ring, netw
     monkeypatch.setattr("controlplane.transport.sockets.SEE_OFF_S", 60)
     monkeypatch.setattr("controlplane.transport.sockets._set_scheduling", lambda name: None)
     config = Config(fabric=Fabric(2, 1))
-    switch, tor = (Sockets(network(ring(name)), config, name) for name in ("switch-0", "tor-0"))
+    switch, tor = (
+        Sockets(network(ring(name)), config, name) for name in ("switch-0", "tor-0", strict_fibres)
+    )
     assert tor.fibres.connected(WAIT_MS)
     assert switch.fibres.sockets[0].poll(WAIT_MS)
     switch.fibres.read()

@@ -16,7 +16,7 @@ def saved(tmp_path, text, encoding="utf-8"):
 
 def test_flags_override_the_file_which_overrides_the_defaults(tmp_path):
     path = saved(tmp_path, 'tors = 8\nk = 5\nswitches = 2\nperiods = 7\nperiod = "50ms"')
-    config = config_of(load_settings(path, k=2, switches=None, duration="1s"), 10**8)
+    config = config_of(load_settings(path, k=2, switches=None, duration="1s"), "elastic")
     fabric = config.fabric
     assert (fabric.tors, fabric.k, fabric.switches, config.algorithm) == (8, 2, 2, "optimal")
     assert config.periods == 20

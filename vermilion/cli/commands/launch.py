@@ -79,5 +79,6 @@ def _run(launcher: "Launcher", as_json: bool) -> None:
         return
     period = format_time(config.wall_period_ns)
     until = f"for {config.periods:,} periods" if config.periods else "until Ctrl-C, in periods"
-    print(f"Running {until} of {period}; logs in {launcher.run.folder}", file=sys.stderr)
+    least = "at least " * (config.timing == "elastic")
+    print(f"Running {until} of {least}{period}; logs in {launcher.run.folder}", file=sys.stderr)
     launcher.wait()
