@@ -141,6 +141,11 @@ class Fabric(msgspec.Struct, frozen=True):
         return self.switches if self.round_robin_switches is None else self.round_robin_switches
 
     @property
+    def is_spread(self) -> bool:
+        """Whether some switches serve demand throughout the round-robin phase."""
+        return self.round_robin_width < self.switches
+
+    @property
     def round_robin_slots(self) -> int:
         """Slots in the round-robin phase. They may also hold demand cells."""
         return -(-(self.tors - 1) // self.round_robin_width)

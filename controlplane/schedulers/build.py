@@ -10,8 +10,8 @@ from controlplane.model.config import ALGORITHMS
 from controlplane.model.errors import unknown
 from controlplane.model.fabric import Fabric
 from controlplane.native import are_compiled
-from controlplane.schedulers import greedy, layout, optimal, paper, rotor
-from controlplane.schedulers.outage import Outage
+from controlplane.schedulers import custom, greedy, optimal, paper, rotor
+from controlplane.schedulers.links import Links, links_of
 from controlplane.schedulers.primitives import (
     allocation,
     assignment,
@@ -43,26 +43,40 @@ SLOW_PATH_NOTICE = (
 def build_slots(
     demand: NDArray[np.int64],
     fabric: Fabric,
-    algorithm: str,
+    algorithm: custom.Algorithm,
     dead_tors: Collection[int] = (),
     dead_switches: Collection[int] = (),
     rates_bps: NDArray[np.int64] | None = None,
 ) -> NDArray[np.int16]:
     """The schedule as [slot, switch, source] -> destination, with -1 for an idle uplink.
 
+    `algorithm` is a built-in one's name, or a user's `schedule(demand, cells)`.
     `rates_bps` is [tor, switch], with 0 for a dead link. None means the fabric's own rates.
     """
-    if algorithm not in ALGORITHMS:
+    if not callable(algorithm) and algorithm not in ALGORITHMS:
         raise unknown("algorithm", algorithm, ALGORITHMS)
-    n, total = fabric.tors, fabric.cells
+    n = fabric.tors
     demand = np.ascontiguousarray(demand, np.int64)
     if demand.shape != (n, n):
         raise ValueError(f"demand has shape {demand.shape}, and the fabric has {n} ToRs")
+    if (
+        len(dead_tors)
+        or len(dead_switches)
+        or rates_bps is not None
+        or fabric.uplink_rates
+        or fabric.round_robin_switches
+        or not isinstance(algorithm, str)
+    ):
+        links = links_of(fabric, dead_tors, dead_switches, rates_bps)
+        return _over_links(demand, links, algorithm).reshape(-1, fabric.switches, n)
+    return _plain(demand, fabric, algorithm)
+
+
+def _plain(demand: NDArray[np.int64], fabric: Fabric, algorithm: str) -> NDArray[np.int16]:
+    """With nothing dead, and the round-robin cells first."""
+    n, total = fabric.tors, fabric.cells
     slots = np.empty((total // fabric.switches, fabric.switches, n), np.int16)
     shifts.write_shifts(slots, n, 0, n - 1, 1)
-    if len(dead_tors) or len(dead_switches):
-        _fill_around(slots, Outage(fabric, dead_tors, dead_switches), demand, fabric, algorithm)
-        return slots
     if algorithm == "rotor":
         rotor.repeat_shifts(slots, fabric)
     else:
@@ -74,31 +88,38 @@ def build_slots(
         order = np.empty(demand_cells, np.int32)
         shifts.spaced_order(order, n - 1, demand_cells)
         decomposition.decompose(extra, order, slots, n, True)
-    if fabric.round_robin_width < fabric.switches:
-        cells = slots.reshape(-1, n)
-        places = np.concatenate([layout.round_robin_places(fabric), layout.demand_places(fabric)])
-        cells[places] = cells.copy()
     return slots
 
 
-def _fill_around(
-    slots: NDArray[np.int16],
-    outage: Outage,
-    demand: NDArray[np.int64],
-    fabric: Fabric,
-    algorithm: str,
-) -> None:
-    n, live_cells = fabric.tors, outage.live_demand_cells
-    cells = slots.reshape(-1, n)
-    cells[layout.round_robin_places(fabric)] = cells[: n - 1].copy()
-    cells[layout.demand_places(fabric)] = -1
-    if not len(live_cells):
-        return
-    demand = demand * outage.live_pairs
-    first, room = outage.reconnect(demand)
-    extra = np.zeros((n, n), np.int32)
-    _ALLOCATORS[algorithm](demand, fabric, extra, room)
-    decomposition.decompose(extra + first, layout.spaced(live_cells), slots, n, True)
+def _over_links(
+    demand: NDArray[np.int64], links: Links, algorithm: custom.Algorithm
+) -> NDArray[np.int16]:
+    """As [cell, source]."""
+    if links.outage:
+        demand = demand * links.outage.live_pairs
+    return _on_any_switch(links.in_cells(demand), links, algorithm)
+
+
+def _on_any_switch(
+    demand: NDArray[np.int64], links: Links, algorithm: custom.Algorithm
+) -> NDArray[np.int16]:
+    """As if each live switch were as good as another."""
+    fabric, n, count = links.fabric, len(demand), len(links.places)
+    if algorithm == "rotor" and fabric.is_spread and not links.outage:
+        return rotor.spread_shifts(fabric)
+    cells = links.round_robin_only.copy()
+    if not count:
+        return cells
+    if not isinstance(algorithm, str):
+        cells[links.places] = custom.matchings_from(algorithm, demand, fabric, links.places)
+    elif links.outage:
+        first, room = links.outage.reconnect(demand, count)
+        extra = np.zeros((n, n), np.int32)
+        _ALLOCATORS[algorithm](demand, fabric, extra, room)
+        decomposition.decompose(extra + first, links.spaced_places, cells, n, True)
+    else:
+        cells[links.places] = _plain(demand, fabric, algorithm).reshape(-1, n)[n - 1 :]
+    return cells
 
 
 def digest_of(slots: NDArray[np.int16]) -> str:

@@ -8,8 +8,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from controlplane.model.errors import InputError
 from controlplane.model.fabric import Fabric
-from controlplane.schedulers.primitives.shifts import spaced_order
+from controlplane.schedulers.primitives.shifts import spaced_order, write_shifts
 
 
 def round_robin_places(fabric: Fabric) -> NDArray[np.int32]:
@@ -28,6 +29,44 @@ def spaced(places: NDArray[np.int32]) -> NDArray[np.int32]:
     order = np.empty(len(places), np.int32)
     spaced_order(order, 0, len(order))
     return places[order]
+
+
+def round_robin_only(fabric: Fabric) -> NDArray[np.int16]:
+    """A schedule, as [cell, source], whose demand cells are idle."""
+    cells = np.full((fabric.cells, fabric.tors), -1, np.int16)
+    cells[round_robin_places(fabric)] = _shifts(fabric.tors)
+    return cells
+
+
+def has_round_robin(slots: NDArray[np.int16], fabric: Fabric) -> bool:
+    cells = slots.reshape(-1, fabric.tors)
+    return np.array_equal(cells[round_robin_places(fabric)], _shifts(fabric.tors))
+
+
+def fabric_of(slots: NDArray[np.int16], name: str) -> Fabric:
+    """The fabric whose layout a schedule has, at the default rates."""
+    period, switches, n = slots.shape
+    k = period * switches // n
+    if not k or Fabric(n, switches, k).slots != period:
+        raise InputError(
+            f"The schedule {name} has {period} slots, and no k gives that period to {n} ToRs on "
+            f"{switches} switches."
+        )
+    for width in range(switches, -(-(n - 1) // period) - 1, -1):
+        fabric = Fabric(n, switches, k, round_robin_switches=width)
+        first_tor = slots.reshape(-1, n)[round_robin_places(fabric), 0]  # a quick first test
+        if (first_tor == np.arange(1, n)).all() and has_round_robin(slots, fabric):
+            return fabric
+    raise InputError(
+        f"The schedule {name} lacks the round-robin phase, in whose cell c each ToR i reaches "
+        "ToR i + c + 1."
+    )
+
+
+def _shifts(n: int) -> NDArray[np.int16]:
+    matchings = np.empty((n - 1, n), np.int16)
+    write_shifts(matchings, n, 0, n - 1, 1)
+    return matchings
 
 
 @lru_cache(8)

@@ -1,12 +1,9 @@
 """What is left to schedule when ToRs or switches are dead."""
 
-from collections.abc import Collection
-
 import numpy as np
 from numpy.typing import NDArray
 
 from controlplane.model.fabric import Fabric
-from controlplane.schedulers.layout import demand_places
 from controlplane.schedulers.primitives.rounding import choose
 
 _CHOSEN = 2
@@ -14,25 +11,24 @@ _CHOSEN = 2
 
 class Outage:
     def __init__(
-        self, fabric: Fabric, dead_tors: Collection[int], dead_switches: Collection[int]
+        self, fabric: Fabric, live_tors: NDArray[np.bool_], live_switches: NDArray[np.bool_]
     ) -> None:
         n, d = fabric.tors, fabric.switches
-        self._live_tors = _alive("ToR", n, dead_tors)
-        live_switches = _alive("switch", d, dead_switches)
-        demand_cells = demand_places(fabric)
-        self.live_demand_cells = demand_cells[live_switches[demand_cells % d]]
+        self._live_tors = live_tors
         self.live_pairs = np.outer(self._live_tors, self._live_tors)
         np.fill_diagonal(self.live_pairs, False)
         # Pair (i, j) has round-robin cell (j - i - 1) % n: row i is row 0, turned by i.
         lost = ~live_switches[np.arange(-1, 2 * n - 1) % n % d]
         self._cut_off = np.ndarray((n, n), bool, lost, n, (-1, 1)) & self.live_pairs
 
-    def reconnect(self, demand: NDArray[np.int64]) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+    def reconnect(
+        self, demand: NDArray[np.int64], cells: int
+    ) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
         """The cells that are spoken for, by pair, and the room that they leave in each vertex.
 
         A pair that lost its round-robin cell gets one, and a dead ToR's cells are all self-loops.
         """
-        n, cells = len(self._live_tors), len(self.live_demand_cells)
+        n = len(self._live_tors)
         room = np.tile(self._live_tors, 2) * np.int32(cells)
         # Where not all fit, pairs with demand go first, and give way only to connect more pairs.
         urgent = (self._cut_off & (demand > 0)).astype(np.uint8)
@@ -44,11 +40,3 @@ class Outage:
         first = (state == _CHOSEN).astype(np.int32)
         np.fill_diagonal(first, ~self._live_tors * cells)
         return first, room
-
-
-def _alive(what: str, count: int, dead: Collection[int]) -> NDArray[np.bool_]:
-    if not all(0 <= index < count for index in dead):
-        raise ValueError(f"a dead {what} must be from 0 to {count - 1}, not {sorted(dead)}")
-    alive = np.ones(count, bool)
-    alive[list(dead)] = False
-    return alive

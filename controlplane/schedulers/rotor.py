@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controlplane.model.fabric import Fabric
+from controlplane.schedulers import layout
 from controlplane.schedulers.primitives import allocation
 from controlplane.schedulers.primitives.shifts import write_shifts
 
@@ -33,6 +34,29 @@ def repeat_shifts(slots: NDArray[np.int16], fabric: Fabric) -> None:
     turn = int(turns[uses[np.arange(left), switches].sum(1).argmin(), 0]) % left
     write_shifts(slots, n, laps * shifts + turn, left - turn, n - left)
     write_shifts(slots, n, laps * shifts, turn, n - turn)
+
+
+def spread_shifts(fabric: Fabric) -> NDArray[np.int16]:
+    """The same cells for a spread phase, as [cell, source].
+
+    A repeat keeps its switch, and comes as near as it can to even spacing from its shift's first.
+    """
+    n, d = fabric.tors, fabric.switches
+    packed = np.empty((fabric.cells, n), np.int16)
+    repeat_shifts(packed, fabric)
+    repeats = packed[n - 1 :]
+    shift = repeats[:, 0] - 1
+    totals = np.bincount(shift, minlength=n - 1)
+    lap = np.empty(len(shift), np.int64)
+    lap[shift.argsort(kind="stable")] = np.arange(len(shift)) - np.repeat(
+        totals.cumsum() - totals, totals
+    )
+    after = (lap + 1) * fabric.cells // (totals[shift] + 1)
+    ideal = (layout.round_robin_places(fabric)[shift] + after) % fabric.cells
+    places, cells = layout.demand_places(fabric), layout.round_robin_only(fabric)
+    by_switch = np.lexsort((ideal, np.arange(n - 1, fabric.cells) % d))
+    cells[places[(places % d).argsort(kind="stable")]] = repeats[by_switch]
+    return cells
 
 
 def allocate(

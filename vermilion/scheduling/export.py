@@ -11,16 +11,22 @@ import numpy as np
 from vermilion.scheduling.schedule import Schedule
 from vermilion.text.output import csv_text
 
-FORMAT_VERSION = 1
+FORMAT_VERSIONS = (1, 2)  # the second has a spread round-robin phase or unequal links
 
 
 def as_json(schedule: Schedule, extras: dict[str, Any]) -> Iterator[str]:
     """One field a line, and then one slot a line."""
+    fabric = schedule._fabric
+    added: dict[str, Any] = {}
+    if fabric.is_spread or not fabric.has_equal_rates:
+        added["round_robin_switches"] = fabric.round_robin_width
+        added["link_rates_bps"] = fabric.link_rates_bps()
     fields = {
-        "format_version": FORMAT_VERSION,
+        "format_version": FORMAT_VERSIONS[bool(added)],
         "tors": schedule.tors,
         "switches": schedule.switches,
         "k": schedule.k,
+        **added,
         "algorithm": schedule.algorithm,
         "throughput": schedule.throughput,
         "digest": schedule.digest,
