@@ -1,32 +1,162 @@
 """Compiles the modules that start with `# cython:`. Without a compiler they run as they are."""
 
+import copy
+import gc
+import hashlib
 import os
+import re
+import sys
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor, as_completed
 from pathlib import Path
 
-from Cython.Build import cythonize
 from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+from setuptools.errors import CCompilerError, ExecError, PlatformError
 
-SOURCES = sorted(
-    path
-    for package in ("controlplane", "node_agent", "switch_agent", "vermilion")
-    for path in Path(package).rglob("*.py")
-    if path.read_bytes().startswith(b"# cython:")
-)
+PACKAGES = ("controlplane", "node_agent", "switch_agent", "vermilion")
+# Cython's own support code, which would otherwise be compiled again in every module.
+SHARED = "controlplane.native._cython"
+COMPILER_ERRORS = (CCompilerError, ExecError, PlatformError)
+# Warnings about generated C take time, and so does optimizing what runs once, at import.
+FLAGS = ["-g0", "-w", "-pipe", '-DCYTHON_SMALL_CODE=__attribute__((cold,optimize("O0")))']
+# These mostly handle Python objects, where -O3 takes longer and gains nothing.
+MOSTLY_OBJECTS = ("controlplane/runtime/", "node_agent/", "switch_agent/")
+CYTHON_OPTIONS = {
+    "build_dir": "build/cython",
+    "shared_utility_qualified_name": SHARED,
+    # Pickling is half the C of a class with many typed fields. A module's header can ask for it.
+    "compiler_directives": {"language_level": 3, "auto_pickle": False},
+    "force": True,
+    "quiet": True,
+}
 
 
-def translate(path: Path) -> list[Extension]:
-    extension = Extension(
-        ".".join(path.with_suffix("").parts), [str(path)], extra_compile_args=["-O3", "-g0"]
-    )
-    return cythonize(
-        [extension],
-        build_dir="build/cython",
-        language_level=3,
-    )
+def optimization(source: Path) -> list[str]:
+    if source.as_posix().startswith(MOSTLY_OBJECTS) and b"Vectorized" not in source.read_bytes():
+        return ["-O2", "-ftree-vectorize"]
+    return ["-O3"]
 
 
-extensions = [extension for path in SOURCES for extension in translate(path)]
-for extension in extensions:
-    extension.optional = True  # cythonize does not carry this flag over
+def mark_slow_constructors(c_file: Path) -> None:
+    """Binding typed memoryviews takes much C to compile, and optimizing it makes it no faster."""
 
-setup(ext_modules=extensions, options={"build_ext": {"parallel": os.cpu_count()}})
+    def marked(function: re.Match[bytes]) -> bytes:
+        binds = b"_to_MemoryviewSlice_" in function[0]
+        return b"CYTHON_SMALL_CODE " * binds + function[0]
+
+    constructor = rb"(?ms)^static int __pyx_pf_\w+__init__\([^\n]*\{$.*?^\}$"
+    c_file.write_bytes(re.sub(constructor, marked, c_file.read_bytes()))
+
+
+def extensions() -> list[Extension]:
+    """The longest first, so that no core is left waiting at the end."""
+    sources = [
+        path
+        for package in PACKAGES
+        for path in sorted(Path(package).rglob("*.py"))
+        if path.is_file() and path.read_bytes().startswith(b"# cython:")
+    ]
+    sources.sort(key=lambda path: -path.stat().st_size)
+    return [Extension(SHARED, [], extra_compile_args=["-O1", *FLAGS], optional=True)] + [
+        Extension(
+            ".".join(path.with_suffix("").parts),
+            [str(path)],
+            extra_compile_args=[*optimization(path), *FLAGS],
+            optional=True,
+        )
+        for path in sources
+    ]
+
+
+def fingerprint(extension: Extension) -> str:
+    """Of all that a module is built from. Contents count, since a file's date can go back."""
+    from Cython import __version__
+    from Cython.Build.Dependencies import create_dependency_tree
+
+    recipe = (__version__, CYTHON_OPTIONS, extension.extra_compile_args, os.getenv("CFLAGS"))
+    digest = hashlib.sha256(repr(recipe).encode())
+    for source in extension.sources:
+        files = create_dependency_tree(quiet=True).all_dependencies(source)
+        for contents in sorted(Path(file).read_bytes() for file in files):
+            digest.update(contents)
+    return digest.hexdigest()
+
+
+class BuildChanged(build_ext):
+    """Translates and compiles what has changed, on every core."""
+
+    def run(self) -> None:
+        self.folders = [Path(self.build_lib), *([Path()] if self.inplace else [])]
+        names = {extension.name for extension in self.extensions}
+        for folder in self.folders:
+            for path in [path for name in PACKAGES for path in (folder / name).rglob("*.so")]:
+                if ".".join(path.relative_to(folder).parts).rsplit(".", 2)[0] not in names:
+                    path.unlink()  # Python would import it in place of a source
+        super().run()
+
+    def build_extensions(self) -> None:
+        changed = []
+        for extension in self.extensions:
+            wanted, stamp = fingerprint(extension), self.stamp(extension.name)
+            built = Path(self.get_ext_fullpath(extension.name)).exists()
+            if self.force or not (built and stamp.exists() and stamp.read_text() == wanted):
+                changed.append((extension, wanted))
+                self.remove(extension.name)
+        if not changed:
+            return
+        try:
+            self.try_compiler()
+            self.build_all(changed)
+        except COMPILER_ERRORS as error:
+            # Compiled modules call each other in C, so some cannot run without the rest.
+            for extension in self.extensions:
+                self.remove(extension.name)
+            print(f"not compiled: {error}", file=sys.stderr)
+
+    def stamp(self, name: str) -> Path:
+        return Path(self.build_temp, f"{name}.fingerprint")
+
+    def remove(self, name: str) -> None:
+        self.stamp(name).unlink(missing_ok=True)
+        for folder in self.folders:
+            (folder / self.get_ext_filename(name)).unlink(missing_ok=True)
+
+    def try_compiler(self) -> None:
+        source = Path(self.build_temp, "empty.c")
+        source.parent.mkdir(parents=True, exist_ok=True)
+        source.write_text("#include <Python.h>\n")
+        self.compiler.compile([str(source)], output_dir=self.build_temp)
+
+    def build_all(self, changed: list[tuple[Extension, str]]) -> None:
+        from Cython.Build import cythonize
+
+        def build(extension: Extension, wanted: str, translation: Future[list[Extension]]) -> str:
+            in_c = copy.copy(extension)
+            in_c.sources = translation.result()[0].sources
+            mark_slow_constructors(Path(in_c.sources[0]))
+            self.build_extension(in_c)
+            self.stamp(extension.name).write_text(wanted)
+            return extension.name
+
+        cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+        jobs = min(self.parallel or cores, len(changed))
+        # Cython makes millions of objects and frees few, so collecting them often is wasted time.
+        translators = ProcessPoolExecutor(jobs, initializer=gc.set_threshold, initargs=(200_000,))
+        compilers = ThreadPoolExecutor(jobs)
+        try:
+            translations = [
+                (extension, wanted, translators.submit(cythonize, [extension], **CYTHON_OPTIONS))
+                for extension, wanted in changed
+            ]
+            builds = [compilers.submit(build, *translation) for translation in translations]
+            for count, done in enumerate(as_completed(builds), 1):
+                print(f"[{count}/{len(builds)}] compiled {done.result()}", flush=True)
+        finally:
+            translators.shutdown(cancel_futures=True)
+            compilers.shutdown(cancel_futures=True)
+
+
+if __name__ == "__main__":
+    # scripts/install.py compiles in one process while pip installs in another.
+    compiles = not os.getenv("_VERMILION_COMPILED_APART")
+    setup(ext_modules=extensions() if compiles else [], cmdclass={"build_ext": BuildChanged})

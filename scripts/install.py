@@ -1,0 +1,205 @@
+"""Usage: install.py run|dev. Makes .venv and the compiled modules match the checkout.
+
+It runs before anything is installed, so it uses the standard library alone.
+"""
+
+import fcntl
+import hashlib
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import time
+import tomllib
+from contextlib import suppress
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+VENV = ROOT / ".venv"
+PYTHON = str(VENV / "bin" / "python")
+PACKAGES = ("controlplane", "node_agent", "switch_agent", "vermilion")
+COMPILED_STAMP = ROOT / "build" / "compiled"
+COMPILE_LOG = ROOT / "build" / "compile.log"
+INSTALL_LOG = VENV / "install.log"
+SECONDS_BETWEEN_LINES = 3
+
+
+class Step:
+    """A command under way, with its output in a log."""
+
+    def __init__(self, doing: str, log: Path, command: list[str], **environment: str) -> None:
+        self.doing, self.log = doing, log
+        log.parent.mkdir(exist_ok=True)
+        with log.open("w") as output:
+            self.process = subprocess.Popen(
+                command,
+                cwd=ROOT,
+                env=os.environ | environment,
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=subprocess.STDOUT,
+                process_group=0,  # so that stopping it stops its compilers
+            )
+
+    def output(self) -> str:
+        return self.log.read_text(errors="replace")
+
+    def progress(self) -> str:
+        counts = re.findall(r"^\[(\d+)/(\d+)\] compiled", self.output(), re.MULTILINE)
+        return self.doing + (" ({} of {} modules done)".format(*counts[-1]) if counts else "")
+
+    def __enter__(self) -> "Step":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self.process.poll() != 0:
+            with suppress(ProcessLookupError):
+                os.killpg(self.process.pid, signal.SIGTERM)
+            self.process.wait()
+
+    def check(self) -> None:
+        if self.process.returncode:
+            # A traceback from the build tools would push the cause out of sight.
+            cause = re.split(r"^(?:concurrent\.futures|Traceback)", self.output(), flags=re.M)[0]
+            tail = "\n".join((cause.strip() or self.output()).splitlines()[-25:])
+            sys.exit(f"{tail}\nerror: {self.doing} failed; the whole log is in {self.log}.")
+
+
+class Progress:
+    """One line that changes on a terminal, and a new line every few seconds elsewhere."""
+
+    def __init__(self) -> None:
+        self.began = time.monotonic()
+        self.next_line_s = 0.0
+
+    def seconds(self) -> float:
+        return time.monotonic() - self.began
+
+    def wait(self, step: Step, *beside: Step) -> None:
+        terminal = sys.stderr.isatty()
+        while step.process.poll() is None:
+            running = [s.progress() for s in (step, *beside) if s.process.poll() is None]
+            line = f"{self.seconds():4.0f} s  {', '.join(running)}"
+            if terminal:
+                print(f"{line}\033[K", end="\r", file=sys.stderr, flush=True)
+            elif self.seconds() >= self.next_line_s:
+                print(line, file=sys.stderr)
+                self.next_line_s = self.seconds() + SECONDS_BETWEEN_LINES
+            with suppress(subprocess.TimeoutExpired):
+                step.process.wait(0.5)
+        if terminal:
+            print("\033[K", end="", file=sys.stderr, flush=True)
+        step.check()
+
+
+def digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+
+def files(pattern: str) -> list[Path]:
+    found = (path for package in PACKAGES for path in (ROOT / package).rglob(pattern))
+    return sorted(path for path in found if path.is_file())
+
+
+def packages_fingerprint() -> str:
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())
+    return digest(ROOT, sys.version, project["build-system"], project["project"])
+
+
+def sources_fingerprint() -> str:
+    """Covers all that compiling depends on, so that a stale compiled module is never run."""
+    sources = [path for path in files("*.py") if path.read_bytes().startswith(b"# cython:")]
+    sources += [*files("*.pxd"), ROOT / "setup.py"]
+    return digest(packages_fingerprint(), [(path, path.read_bytes()) for path in sources])
+
+
+def compiled_fingerprint(sources: str) -> str:
+    """Modules that are missing get another try when the compiler is another."""
+    modules = [(path, path.stat().st_mtime_ns) for path in files("*.so")]
+    return digest(sources, modules or (os.getenv("CC"), shutil.which("cc"), shutil.which("gcc")))
+
+
+def holds(stamp: Path, fingerprint: str) -> bool:
+    return stamp.exists() and stamp.read_text() == fingerprint
+
+
+def is_installed(kind: str) -> bool:
+    return Path(PYTHON).exists() and holds(VENV / f".installed-{kind}", packages_fingerprint())
+
+
+def is_compiled() -> bool:
+    return holds(COMPILED_STAMP, compiled_fingerprint(sources_fingerprint()))
+
+
+def make_environment() -> None:
+    has_pip = [PYTHON, "-c", "import pip.__main__"]
+    if Path(PYTHON).exists() and not subprocess.run(has_pip, capture_output=True).returncode:
+        return
+    python = os.path.realpath(sys.executable)  # not the link in the folder that is cleared
+    if subprocess.run([python, "-m", "venv", "--clear", VENV], stdout=sys.stderr).returncode:
+        sys.exit(
+            f"error: {python} cannot make a virtual environment; on Debian, install python3-venv."
+        )
+
+
+def pip_install(doing: str, *arguments: str) -> Step:
+    # Python caches the bytecode of the few files that it imports, unless it is told not to.
+    bytecode = "--compile" if sys.dont_write_bytecode else "--no-compile"
+    command = [PYTHON, "-m", "pip", "install", "--disable-pip-version-check", bytecode, *arguments]
+    return Step(doing, INSTALL_LOG, command, _VERMILION_COMPILED_APART="1")
+
+
+def update(kind: str) -> None:
+    progress = Progress()
+    packages, sources = packages_fingerprint(), sources_fingerprint()
+    installs = not is_installed(kind)
+    print(f"Setting up {VENV} ..." if installs else "Compiling what changed ...", file=sys.stderr)
+    COMPILED_STAMP.unlink(missing_ok=True)
+    if installs:
+        make_environment()
+        tools = tomllib.loads((ROOT / "pyproject.toml").read_text())["build-system"]["requires"]
+        with pip_install("installing the build tools", *tools) as installing:
+            progress.wait(installing)
+    build = [PYTHON, "setup.py", "-q", "build_ext", "--inplace"]
+    with Step("compiling", COMPILE_LOG, build) as compiling:
+        if installs:
+            project = ["--no-build-isolation", "--editable", ".[dev]" if kind == "dev" else "."]
+            with pip_install("installing packages", *project) as installing:
+                progress.wait(installing, compiling)
+            for name in {"run", kind}:
+                (VENV / f".installed-{name}").write_text(packages)
+        progress.wait(compiling)
+    COMPILED_STAMP.write_text(compiled_fingerprint(sources))
+    if "not compiled:" in compiling.output():
+        print(
+            "warning: the C compiler is missing or failed, so Vermilion will run far more slowly. "
+            f"See {COMPILE_LOG}, and docs/install.md.",
+            file=sys.stderr,
+        )
+    print(f"Ready after {progress.seconds():.0f} s.", file=sys.stderr)
+
+
+def main(kind: str) -> None:
+    if is_installed(kind) and is_compiled():
+        return
+    # Two first launches at once must not install over each other. The lock ends with its holder.
+    with (ROOT / ".venv.lock").open("w") as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            print(f"Waiting for another command to set up {VENV} ...", file=sys.stderr)
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        if not (is_installed(kind) and is_compiled()):
+            update(kind)
+
+
+if __name__ == "__main__":
+    for number in (signal.SIGHUP, signal.SIGINT, signal.SIGTERM):
+        if signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, lambda number, _: sys.exit(128 + number))
+    try:
+        main(sys.argv[1])
+    except (OSError, tomllib.TOMLDecodeError) as error:
+        sys.exit(f"error: cannot set up {VENV}: {error}")
