@@ -9,7 +9,13 @@ from numpy.typing import NDArray
 from controlplane.model.errors import InputError
 from controlplane.model.fabric import MAX_TORS
 from vermilion.traffic.collectives import is_collective
-from vermilion.traffic.formats.parsed import CoflowTrace, HostFlows, ParsedTraffic, RackMatrix
+from vermilion.traffic.formats.parsed import (
+    CoflowTrace,
+    HostFlows,
+    MatrixSeries,
+    ParsedTraffic,
+    RackMatrix,
+)
 from vermilion.traffic.formats.read import read_traffic
 from vermilion.traffic.formats.size_distribution import read_flow_sizes
 from vermilion.traffic.formats.source import source_name
@@ -37,15 +43,15 @@ def load_demand(
 ) -> Demand:
     """The demand of a pattern's name, a file, or "-" for standard input.
 
-    Traces and flow lists are summed. Without `tors`, there is a ToR for each of the file's racks.
+    Traces, series and flows are summed. Without `tors`, each of the file's racks has a ToR.
     """
     if tors is not None and not 2 <= tors <= MAX_TORS:
         raise InputError(f"A fabric has 2 to {MAX_TORS} ToRs, not {tors}.")
     if isinstance(source, str) and is_pattern(source):
         if tors is not None:
-            if source.startswith(POISSON_PREFIX):
-                read_flow_sizes(source.removeprefix(POISSON_PREFIX))  # a bad file is still an error
             notices = shadow_notices(source) + summed_notices(source, is_collective(source))
+            if source.startswith(POISSON_PREFIX):
+                notices[:0] = read_flow_sizes(source.removeprefix(POISSON_PREFIX)).notices
             return Demand(pattern(source, tors, seed), source, None, notices)
         if not Path(source).is_file():
             raise InputError(f"The pattern {source!r} needs a number of ToRs; add --tors N.")
@@ -84,6 +90,11 @@ def demand_of(parsed: ParsedTraffic, name: str, tors: int | None, options: ReadO
             matrix = fold(parsed.values, tors)
         if parsed.labels and racks <= tors:
             labels = parsed.labels + [f"ToR {tor}" for tor in range(racks, tors)]
+    elif isinstance(parsed, MatrixSeries):
+        with np.errstate(over="ignore"):
+            matrix = fold(parsed.values.sum(axis=0), tors)
+        if len(parsed.values) > 1:
+            notices.append(f"The {len(parsed.values):,} matrices of {name} are summed into one.")
     elif isinstance(parsed, CoflowTrace):
         matrix = coflow_bytes(parsed.coflows, tors)
     else:
@@ -100,8 +111,8 @@ def demand_of(parsed: ParsedTraffic, name: str, tors: int | None, options: ReadO
 
 
 def rack_count(parsed: ParsedTraffic, options: ReadOptions) -> int:
-    if isinstance(parsed, RackMatrix):
-        return len(parsed.values)
+    if isinstance(parsed, RackMatrix | MatrixSeries):
+        return int(parsed.values.shape[-1])
     if isinstance(parsed, CoflowTrace):
         return parsed.racks
-    return max(int(parsed.flows[:, 1:3].max()), parsed.hosts - 1) // options.hosts_per_rack + 1
+    return (parsed.host_count - 1) // options.hosts_per_rack + 1

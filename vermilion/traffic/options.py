@@ -21,24 +21,32 @@ PATTERNS = (
 )
 COLLECTIVES = ("allreduce", "alltoall", "butterfly")  # each followed by :SIZE
 
-# `.npy`, JSON and compression mark themselves, so they need no name.
-_LAYOUTS = (
-    "matrix",
-    "labelled-matrix",
-    "pairs",
-    "coflow",
-    "htsim",
-    "hpcc",
-    "connections",
-    "by-source",
-    "by-destination",
-)
+# Each `--input-format`, and how a notice describes it. Arrays, workbooks, JSON, Matrix Market and
+# compression mark themselves, so they need no name.
+LAYOUTS = {
+    "matrix": "a matrix with a row for each source",
+    "labelled-matrix": "a matrix with labels",
+    "pairs": "a list of pairs (src, dst, value)",
+    "series": "a series of matrices",
+    "sndlib": "SNDlib demands",
+    "coflow": "a Coflow-Benchmark trace",
+    "sincronia": "a Sincronia coflow trace",
+    "htsim": "an htsim flow list (src, dst, bytes, start_ns)",
+    "connections": "an htsim connection matrix",
+    "hpcc": "an HPCC flow list (src, dst, priority, port, bytes, start_s)",
+    "dcqcn": "a DCQCN flow list (src, dst, priority, packets of 1,000 bytes, start_s, unused stop)",
+    "conweave": "a ConWeave flow list (src, dst, priority, bytes, start_s)",
+    "basic-sim": "a basic-sim flow list (id, src, dst, bytes, start_ns)",
+    "by-source": "JSON with the sources outside",
+    "by-destination": "JSON with the destinations outside",
+}
 _DECIMAL_MARKS = {"decimal-point": ".", "decimal-comma": ","}
-INPUT_FORMATS = (*_LAYOUTS, *_DECIMAL_MARKS)
+INPUT_FORMATS = (*LAYOUTS, *_DECIMAL_MARKS)
 
 MAX_FILE_BYTES = 512 << 20  # once unpacked; numpy.savetxt writes 4096 ToRs in 400 MiB
 MAX_LINES = 10_000_000
 MAX_LINE_LENGTH = 1_000_000
+MAX_SHEET_CELLS = 20_000_000
 MAX_FLOWS = 20_000_000  # generated, not read
 MAX_COLLECTIVE_FLOWS = 5_000_000
 MAX_HOST = 2**31 - 1
@@ -47,6 +55,11 @@ MAX_START_NS = 2**62
 MAX_WINDOW_ENTRIES = 1 << 26  # windows times ToRs squared, so 512 MiB of rates
 MAX_LOAD = 100
 DEFAULT_LOAD = 0.5
+
+
+def two_formats(name: str, *layouts: str) -> InputError:
+    choices = (f"--input-format {layout} if it is {LAYOUTS[layout]}" for layout in layouts)
+    return InputError(f"{name} fits more than one format; give {', or '.join(choices)}.")
 
 
 def _input_format(value: object) -> str | None:
@@ -87,7 +100,7 @@ class ReadOptions(msgspec.Struct, frozen=True):
         for name in names:
             if name not in INPUT_FORMATS:
                 raise unknown("input format", name, INPUT_FORMATS)
-        if len(names) > len({name in _LAYOUTS for name in names}):
+        if len(names) > len({name in LAYOUTS for name in names}):
             raise InputError(
                 f"An input format has at most one layout and one decimal mark, "
                 f"unlike {self.input_format!r}."
@@ -102,7 +115,7 @@ class ReadOptions(msgspec.Struct, frozen=True):
 
     @property
     def layout(self) -> str | None:
-        return next((name for name in self._names() if name in _LAYOUTS), None)
+        return next((name for name in self._names() if name in LAYOUTS), None)
 
     @property
     def decimal_mark(self) -> str | None:

@@ -54,12 +54,15 @@ def pattern(name: str, tors: int, seed: int = 0) -> Matrix:
     return skew * pattern("permutation", tors, seed) + (1 - skew) * _uniform(tors)
 
 
-def scaled(matrix: Matrix, busiest: float = 1.0) -> Matrix:
-    """`matrix` scaled so that its largest row or column sum is `busiest`, unless it is all zero."""
+def scaled(matrix: Matrix, busiest: float = 1.0, capacities: Matrix | float = 1.0) -> Matrix:
+    """`matrix` scaled so that its largest row or column sum is `busiest`, unless it is all zero.
+
+    Each ToR's sums are taken relative to its entry in `capacities`.
+    """
     if not matrix.any():
         return matrix
     matrix = matrix / matrix.max()  # so that no sum overflows
-    largest = float(max(matrix.sum(axis=0).max(), matrix.sum(axis=1).max()))
+    largest = float((np.maximum(matrix.sum(axis=0), matrix.sum(axis=1)) / capacities).max())
     return np.asarray(matrix * (busiest / largest))
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from vermilion.traffic.formats.parsed import Coflow
+from vermilion.traffic.formats.parsed import Coflow, ListedCoflow
 
 
 def fit_notices(name: str, racks: int, tors: int) -> list[str]:
@@ -34,12 +34,16 @@ def fold(matrix: NDArray[np.float64], tors: int) -> NDArray[np.float64]:
     return np.asarray(padded.reshape(rounds, tors, rounds, tors).sum(axis=(0, 2)))
 
 
-def coflow_bytes(coflows: Iterable[Coflow], tors: int) -> NDArray[np.float64]:
-    """Bytes between ToRs, with each reducer's bytes coming evenly from the mappers."""
+def coflow_bytes(coflows: Iterable[Coflow | ListedCoflow], tors: int) -> NDArray[np.float64]:
+    """Bytes between ToRs."""
     matrix = np.zeros((tors, tors))
     for coflow in coflows:
+        if isinstance(coflow, ListedCoflow):
+            ends = coflow.sources % tors, coflow.destinations % tors
+            np.add.at(matrix, ends, coflow.received_bytes)
+            continue
         mappers = np.bincount(coflow.mappers % tors)
-        received = np.bincount(coflow.reducers % tors, weights=coflow.reducer_bytes)
+        received = np.bincount(coflow.reducers % tors, weights=coflow.received_bytes)
         sources, destinations = np.flatnonzero(mappers), np.flatnonzero(received)
         shares = mappers[sources] / len(coflow.mappers)
         matrix[np.ix_(sources, destinations)] += np.outer(shares, received[destinations])

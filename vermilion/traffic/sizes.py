@@ -1,6 +1,6 @@
 """Distributions of flow sizes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,8 @@ class FlowSizes:
     sizes_bytes: tuple[float, ...]
     shares: tuple[float, ...]
     """The share of flows no larger than each size. It rises from 0 to 1."""
+    notices: tuple[str, ...] = field(default=(), compare=False)
+    """For the user, if it comes from a file. The first says how that was read."""
 
     @property
     def mean_bytes(self) -> float:

@@ -1,6 +1,8 @@
 """Any traffic as what a cluster injects: steady rates, window by window, or single flows."""
 
+import math
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,19 +12,26 @@ from numpy.typing import ArrayLike, NDArray
 from controlplane.model.errors import InputError
 from controlplane.model.fabric import Fabric
 from vermilion.text.units import format_size, format_time
-from vermilion.traffic.demand import demand_of, load_demand, rack_count, shadow_notices
+from vermilion.traffic.demand import Demand, demand_of, load_demand, rack_count, shadow_notices
 from vermilion.traffic.formats.arrays import matrix_from_array
-from vermilion.traffic.formats.parsed import Coflow, CoflowTrace, HostFlows
+from vermilion.traffic.formats.parsed import (
+    Coflow,
+    CoflowTrace,
+    HostFlows,
+    ListedCoflow,
+    MatrixSeries,
+)
 from vermilion.traffic.formats.read import read_traffic
 from vermilion.traffic.formats.size_distribution import read_flow_sizes
 from vermilion.traffic.formats.source import source_name
 from vermilion.traffic.options import DEFAULT_LOAD, DEFAULT_OPTIONS, MAX_WINDOW_ENTRIES, ReadOptions
-from vermilion.traffic.patterns import POISSON_PREFIX, is_pattern, is_poisson, scaled
+from vermilion.traffic.patterns import POISSON_PREFIX, Matrix, is_pattern, is_poisson, scaled
 from vermilion.traffic.poisson import check_load, poisson_flows
-from vermilion.traffic.racks import coflow_bytes, fit_notices, local_notices
+from vermilion.traffic.racks import coflow_bytes, fit_notices, fold, local_notices
 from vermilion.traffic.sizes import WEB_SEARCH
 
 DEFAULT_POISSON_NS = 100_000_000
+_SURPRISING_LOAD = 2  # above it, a percentage was probably meant
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,34 +54,47 @@ def load_workload(
 ) -> Workload:
     """The traffic of a pattern's name, a file, "-" for standard input, or a matrix.
 
-    `load` is the busiest row or column as a share of a ToR's uplinks. `duration_ns` is the fabric
-    time over which Poisson flows arrive.
+    `load` is the largest share of its own uplinks that any ToR sends or receives. `duration_ns` is
+    the fabric time over which Poisson flows arrive. A file's first notice says how it was read.
     """
     share = DEFAULT_LOAD if load is None else load
     check_load(share)
-    busiest_bps = share * fabric.tor_bps
-    if busiest_bps >= 2**63:
+    if share * max(fabric.tor_rates_bps()) >= 2**63:
         raise InputError(f"A load of {share:g} on such links is too large a rate.")
     if isinstance(source, str) and is_poisson(source):
-        return _poisson(source, fabric, share, seed, duration_ns)
-    if isinstance(source, str) and is_pattern(source):
-        demand = load_demand(source, fabric.tors, options, seed)
-    elif isinstance(source, str | Path):
-        parsed, name = read_traffic(source, options), source_name(source)
+        workload = _poisson(source, fabric, share, seed, duration_ns)
+    elif isinstance(source, str) and is_pattern(source):
+        workload = _steady(load_demand(source, fabric.tors, options, seed), fabric, share)
+    else:
+        if isinstance(source, str | Path):
+            parsed, name = read_traffic(source, options), source_name(source)
+        else:
+            parsed, name = matrix_from_array(source, "<matrix>"), "<matrix>"
         if isinstance(parsed, HostFlows) and parsed.triggers is None:
             return _replay(parsed, name, fabric.tors, load, options)
-        if isinstance(parsed, CoflowTrace):
-            return _windows(parsed, name, fabric.tors, busiest_bps, options.window_ns)
-        demand = demand_of(parsed, name, fabric.tors, options)
-    else:
-        name = "<matrix>"
-        demand = demand_of(matrix_from_array(source, name), name, fabric.tors, options)
-    rates_bps = _rates(demand.matrix, busiest_bps)[np.newaxis]
+        if isinstance(parsed, CoflowTrace | MatrixSeries):
+            workload = _windows(parsed, name, fabric, share, options)
+        else:
+            workload = _steady(demand_of(parsed, name, fabric.tors, options), fabric, share)
+    if share > _SURPRISING_LOAD:
+        workload.notices.append(
+            f"A load of {share:g} is read as {share:,.0%} of a ToR's uplinks; "
+            f"for {share:g}%, write {share:g}% or {share / 100:g}."
+        )
+    return workload
+
+
+def _steady(demand: Demand, fabric: Fabric, load: float) -> Workload:
+    rates_bps = _scaler(fabric, load)(demand.matrix)[np.newaxis]
     return Workload(demand.name, demand.notices, rates_bps, _no_flows())
 
 
-def _rates(matrix: NDArray[np.float64], busiest_bps: float) -> NDArray[np.int64]:
-    return np.rint(scaled(matrix, busiest_bps)).astype(np.int64)
+def _scaler(fabric: Fabric, load: float) -> Callable[[Matrix], NDArray[np.int64]]:
+    """What turns a matrix into rates at this load."""
+    tor_rates_bps = fabric.tor_rates_bps()
+    fastest_bps = max(tor_rates_bps)
+    capacities = np.array(tor_rates_bps, dtype=np.float64) / float(fastest_bps)
+    return lambda matrix: np.rint(scaled(matrix, load * fastest_bps, capacities)).astype(np.int64)
 
 
 def _no_flows() -> NDArray[np.int64]:
@@ -89,13 +111,15 @@ def _poisson(
     from_file = name.startswith(POISSON_PREFIX)
     sizes = read_flow_sizes(name.removeprefix(POISSON_PREFIX)) if from_file else WEB_SEARCH
     duration_ns = DEFAULT_POISSON_NS if duration_ns is None else duration_ns
-    flows = poisson_flows(fabric.tors, 1, fabric.tor_bps, load, duration_ns, sizes, seed)
+    # All ToRs send and receive alike, so the slowest has the largest share.
+    slowest_bps = min(fabric.tor_rates_bps())
+    flows = poisson_flows(fabric.tors, 1, slowest_bps, load, duration_ns, sizes, seed)
     notice = (
         f"{len(flows):,} flows of {format_size(sizes.mean_bytes)} on average arrive in the first "
         f"{format_time(duration_ns)} of fabric time "
         f"({-(-duration_ns // fabric.period_ns):,} periods), and none after that."
     )
-    return _only_flows(name, [*shadow_notices(name), notice], flows, fabric.tors)
+    return _only_flows(name, [*sizes.notices, *shadow_notices(name), notice], flows, fabric.tors)
 
 
 def _from_time_zero(parsed: HostFlows, name: str) -> tuple[NDArray[np.int64], list[str]]:
@@ -128,27 +152,37 @@ def _replay(
 
 
 def _windows(
-    trace: CoflowTrace, name: str, tors: int, busiest_bps: float, window_ns: int
+    parsed: CoflowTrace | MatrixSeries, name: str, fabric: Fabric, load: float, options: ReadOptions
 ) -> Workload:
-    windows: dict[int, list[Coflow]] = defaultdict(list)
-    for coflow in trace.coflows:
-        windows[coflow.arrival_ns // window_ns].append(coflow)
-    if len(windows) > (most := MAX_WINDOW_ENTRIES // tors**2):
+    tors, to_rates = fabric.tors, _scaler(fabric, load)
+    if isinstance(parsed, MatrixSeries):
+        count, what, remedy = len(parsed.values), "matrices", "keep fewer of them"
+        # Scaled down by a power of two, which is exact, so that no sum overflows.
+        shift = -max(0, math.frexp(parsed.values.max())[1])
+        matrices = (fold(np.ldexp(values, shift), tors) for values in parsed.values)
+    else:
+        windows: dict[int, list[Coflow | ListedCoflow]] = defaultdict(list)
+        for coflow in parsed.coflows:
+            windows[coflow.arrival_ns // options.window_ns].append(coflow)
+        count, what = len(windows), f"windows of {format_time(options.window_ns)}"
+        remedy = "give a longer --window"
+        matrices = (coflow_bytes(windows[window], tors) for window in sorted(windows))
+    if count > (most := MAX_WINDOW_ENTRIES // tors**2):
         raise InputError(
-            f"{name} has {len(windows):,} windows of {format_time(window_ns)}, and the limit at "
-            f"{tors} ToRs is {most:,}; give a longer --window."
+            f"{name} has {count:,} {what}, and the limit at {tors} ToRs is {most:,}; {remedy}."
         )
-    rates_bps = np.zeros((len(windows), tors, tors), dtype=np.int64)
+    rates_bps = np.zeros((count, tors, tors), dtype=np.int64)
     kept, local, total = 0, 0.0, 0.0
-    for window in sorted(windows):
-        matrix = coflow_bytes(windows[window], tors)
+    for matrix in matrices:
         local, total = local + matrix.trace(), total + matrix.sum()
         np.fill_diagonal(matrix, 0)
         if matrix.any():
-            rates_bps[kept] = _rates(matrix, busiest_bps)
+            rates_bps[kept] = to_rates(matrix)
             kept += 1
-    notices = trace.notices + fit_notices(name, trace.racks, tors)
+    notices = parsed.notices + fit_notices(name, rack_count(parsed, options), tors)
     notices += local_notices(name, local, total)
     if not kept:
         notices.append(f"{name} has no traffic between ToRs.")
+    elif isinstance(parsed, MatrixSeries) and kept < count:
+        notices.append(f"Matrices with no traffic are left out: {count - kept:,} in {name}.")
     return Workload(name, notices, rates_bps[: max(kept, 1)], _no_flows())

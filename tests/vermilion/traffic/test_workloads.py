@@ -1,12 +1,13 @@
 """Patterns, Poisson flows, and fitting any traffic to a fabric."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from controlplane.model.errors import InputError
-from controlplane.model.fabric import Fabric
+from controlplane.model.fabric import Fabric, UplinkRate
 from vermilion.traffic import workload
 from vermilion.traffic.demand import load_demand
 from vermilion.traffic.draws import generator
@@ -85,10 +86,10 @@ def test_a_file_named_like_a_pattern(save, tmp_path, monkeypatch):
 def test_folding_and_padding(read):
     folded = read("0,1,2\n4,0,8\n16,32,0", tors=2)
     assert folded.matrix.tolist() == [[0, 33], [12, 0]]
-    assert "mod 2" in folded.notices[0] and "diagonal" in folded.notices[1]
+    assert "mod 2" in folded.notices[1] and "diagonal" in folded.notices[2]
     padded = read(",a,b\na,0,1\nb,2,0", tors=3)
     assert padded.matrix.tolist() == [[0, 1, 0], [2, 0, 0], [0, 0, 0]]
-    assert padded.labels == ["a", "b", "ToR 2"] and "no traffic" in padded.notices[0]
+    assert padded.labels == ["a", "b", "ToR 2"] and "no traffic" in padded.notices[1]
 
 
 @pytest.mark.parametrize("source", ["incast", EXAMPLES / "racks.csv", [[0, 1e308], [1e-9, 0]]])
@@ -97,6 +98,39 @@ def test_load_is_the_busiest_row_or_column(source, load, share):
     result = load_workload(source, FABRIC, load)
     assert result.rates_bps.shape == (1, 8, 8) and result.flows.shape == (0, 4)
     assert busiest(result.rates_bps[0]) == pytest.approx(share * 400e9, abs=8)
+
+
+UNEQUAL = Fabric(8, uplink_rates=(UplinkRate(0, 3, None, 400 * 10**9), UplinkRate(5, 5, 1, 10**9)))
+CAPACITIES_BPS = np.array([1600e9] * 4 + [400e9, 301e9, 400e9, 400e9])
+
+
+def largest_share(rates_bps):
+    return (np.maximum(rates_bps.sum(axis=0), rates_bps.sum(axis=1)) / CAPACITIES_BPS).max()
+
+
+@pytest.mark.parametrize(
+    "source",
+    ["ring", "incast", "alltoall:1MB", [[0, 1], [0, 0]]]
+    + [EXAMPLES / name for name in ("racks.csv", "coflows.txt", "series.txt", "steps.cm")],
+    ids=lambda source: Path(str(source)).name,
+)
+def test_load_is_relative_to_each_tors_own_capacity(source):
+    windows = load_workload(source, UNEQUAL, 0.6).rates_bps
+    assert [largest_share(window) for window in windows] == pytest.approx([0.6] * len(windows))
+
+
+def test_poisson_flows_load_the_slowest_tor():
+    flows = load_workload("websearch", UNEQUAL, 0.6, duration_ns=2 * 10**9).flows
+    rates_bps = np.zeros((8, 8))
+    np.add.at(rates_bps, tuple(flows[:, 1:3].T), flows[:, 3] * 8 / 2)
+    assert largest_share(rates_bps) == pytest.approx(0.6, rel=0.05)
+
+
+@pytest.mark.parametrize("source", ["ring", "websearch", EXAMPLES / "coflows.txt"])
+def test_a_load_that_looks_like_a_percentage_is_pointed_out(source):
+    notice = load_workload(source, FABRIC, 55, duration_ns=1000).notices[-1]
+    assert "5,500%" in notice and "55% or 0.55" in notice
+    assert "%" not in "".join(load_workload(source, FABRIC, 2, duration_ns=1000).notices)
 
 
 def test_an_array_is_checked_and_left_as_it_was():
@@ -188,4 +222,5 @@ def test_the_examples_load(path):
     options = ReadOptions(hosts_per_rack=4 if path.name == "flows.txt" else 1)
     result = load_workload(source, FABRIC, options=options, duration_ns=10**6)
     assert result.rates_bps.any() or len(result.flows)
-    assert not [notice for notice in result.notices if "arrive" not in notice]
+    assert result.notices[0].startswith(f"{path.name} is read as ")
+    assert all(re.search("arrive|summed|ToRs 4 to 7", notice) for notice in result.notices[1:])

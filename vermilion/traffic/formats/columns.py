@@ -30,6 +30,8 @@ class ListColumns:
     start: int | None = None
     start_unit_ns: int = 1
     size_unit_bytes: float = 1
+    remarks: int = 0
+    """Further columns that a row may have."""
 
 
 def _words(name: str) -> list[str]:

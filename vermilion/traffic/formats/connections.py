@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from controlplane.model.errors import InputError
 from vermilion.text.phrases import counted
-from vermilion.traffic.formats.fields import number, quote, read_count
+from vermilion.traffic.formats.fields import number, quote, read_count, unmarked_number
 from vermilion.traffic.formats.parsed import HostFlows
 from vermilion.traffic.formats.table import Table
-from vermilion.traffic.options import MAX_FLOW_BYTES, MAX_HOST, MAX_START_NS
+from vermilion.traffic.options import LAYOUTS, MAX_FLOW_BYTES, MAX_HOST, MAX_START_NS
 from vermilion.traffic.triggers import NO_TRIGGER, Triggers, check_triggers
 
 _ARROW = re.compile(r"\s*->\s*")
@@ -24,7 +24,7 @@ _MULTISHOT = 0  # in place of the firings that all a trigger's flows need
 _MAX_ID = 2**53
 
 
-def is_connection_matrix(table: Table) -> bool:
+def fits_connections(table: Table) -> bool:
     return any(_MARK.match(line) for line in table.lines[:20])
 
 
@@ -77,7 +77,7 @@ class _Reader:
             if at >= len(self.words):
                 raise self.error(at, f"the line ends before {what}")
             text = self.words[at]
-        value = int(text) if text.isdecimal() and len(text) < 20 else read_count(text)
+        value = read_count(text)
         if value is None or not least <= value <= most:
             problem = f"{what} is a whole number from {least} to {most:,}, not {quote(text)}"
             raise self.error(at, problem)
@@ -116,9 +116,7 @@ class _Reader:
 
     def start_ps(self, at: int) -> float:
         text, mark = self.words[at], self.table.decimal_mark
-        value = number(text, mark or ".")
-        if mark is None and "," in text:  # either way, unless it reads both ways
-            value = number(text, ",") if value is None else None if number(text, ",") else value
+        value = number(text, mark) if mark else unmarked_number(text)
         if value is None or not 0 <= value <= MAX_START_NS * 1000:
             raise self.error(at, f"a start is a number of picoseconds, not {quote(text)}")
         return value
@@ -164,8 +162,8 @@ class _Reader:
             )
         starts_ns = np.rint(np.nan_to_num(starts_ps, nan=first_ps) / 1000).astype(np.int64)
         flows = np.column_stack([starts_ns, columns[:, 2:5]])
-        hosts = self.announced.get("nodes", (0,))[0]
-        return HostFlows(flows, table.notices, "connection matrix", triggers, hosts)
+        hosts, read_as = self.announced.get("nodes", (0,))[0], LAYOUTS["connections"]
+        return HostFlows(flows, table.notices, "connection matrix", triggers, hosts, read_as)
 
     def check_counts(self) -> None:
         found = {"connection": len(self.starts_ps), "trigger": len(self.needed)}

@@ -22,12 +22,14 @@ _MOST_BREAKS = 5
 _TOP_LINES = 50
 
 
-def read_table(text: str, name: str, decimal_mark: str | None = None) -> Table:
+def read_table(
+    text: str, name: str, decimal_mark: str | None = None, declared: str | None = None
+) -> Table:
+    """`declared` is the separator, where it is known."""
     if text.count("\n") > MAX_LINES:
         raise InputError(f"{name} has more than the limit of {MAX_LINES:,} lines.")
     lines: list[str] = []
     line_numbers, comments = array("q"), []
-    declared = None
     numbered = enumerate(text.split("\n"), 1)
     for line_number, line in numbered:
         if len(line) > MAX_LINE_LENGTH:
@@ -110,5 +112,7 @@ def _cut_margin(table: Table) -> None:
     """Drop the empty columns on the left of a table that does not start in column A."""
     separator = table.separator
     if separator and table.lines[-1].startswith(separator):
-        table.margin = min(len(line) - len(line.lstrip(separator)) for line in table.lines)
-        table.lines = [line[table.margin :] for line in table.lines]
+        first = next((row for row in range(len(table)) if table.width(row) > 1), 0)  # past titles
+        lines = table.lines[first:]
+        table.margin = min(len(line) - len(line.lstrip(separator)) for line in lines)
+        table.lines[first:] = [line[table.margin :] for line in lines]

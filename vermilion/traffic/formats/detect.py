@@ -1,4 +1,4 @@
-"""Which layout a table has. Where a small table fits two, the user is asked."""
+"""Whether a table is a matrix or a plain list. Where a small one fits both, the user is asked."""
 
 from dataclasses import replace
 from statistics import median_low
@@ -11,29 +11,24 @@ from vermilion.traffic.formats.lists import (
     HTSIM,
     PAIRS,
     after_index,
-    has_flow_count,
-    read_hpcc,
     read_list,
 )
 from vermilion.traffic.formats.matrixfile import not_square, read_matrix
 from vermilion.traffic.formats.parsed import HostFlows, RackMatrix
 from vermilion.traffic.formats.table import Table
+from vermilion.traffic.options import LAYOUTS
 
 _LISTS = {"pairs": PAIRS, "htsim": HTSIM}
 _LIST_NAMES = {"pairs": "a list of src,dst,value", "htsim": "an htsim flow list"}
 _SMALL_FLOW_BYTES = 64
 
 
-def read_any_table(table: Table, layout: str | None) -> RackMatrix | HostFlows:
+def read_matrix_or_list(table: Table, layout: str | None) -> RackMatrix | HostFlows:
     data = find_data_rows(table)
     if layout in ("matrix", "labelled-matrix"):
         return read_matrix(data, find_labels(data, layout))
-    if layout in (None, "hpcc") and has_flow_count(data):
-        return read_hpcc(data)
     if named := named_columns(data):
         return read_list(table, *named)
-    if layout == "hpcc":
-        return read_hpcc(data)
     if layout in _LISTS:
         return _read_unnamed(data, _LISTS[layout])
     for columns in _LISTS.values():
@@ -49,7 +44,6 @@ def read_any_table(table: Table, layout: str | None) -> RackMatrix | HostFlows:
         return _read_unnamed(data, _LISTS[kind])
     labels = find_labels(data, None)
     if kind and labels.column is None and _is_short_list(data, labels, kind):
-        table.notices.append(f"{table.name} is read as {_LIST_NAMES[kind]}.")
         return _read_unnamed(data, _LISTS[kind])
     return read_matrix(data, labels)
 
@@ -90,7 +84,8 @@ def _read_unnamed(data: DataRows, columns: ListColumns) -> RackMatrix | HostFlow
             f"{table.place(rows.start).capitalize()} of {table.name} is read as traffic; "
             "remove it if it only numbers the columns."
         )
-    return read_list(table, rows, columns)
+    parsed = read_list(table, rows, columns)
+    return replace(parsed, read_as=LAYOUTS["pairs" if columns.start is None else "htsim"])
 
 
 def _check_long_list(data: DataRows, kind: str) -> None:
@@ -142,5 +137,5 @@ def _is_short_list(data: DataRows, labels: Labels, kind: str) -> bool:
     if convincing and crossing:
         problem = f"this fits two formats; {hint}, or --input-format matrix"
         raise table.error(rows.start, 0, problem)
-    table.notices.append(f"{table.name} is read as a matrix; {hint}.")
+    table.notices.append(f"If {table.name} is {_LIST_NAMES[kind]}, give --input-format {kind}.")
     return False

@@ -47,12 +47,23 @@ def number(cell: str, mark: str = ".") -> float | None:
     return float(digits.translate(_TO_PLAIN[mark])) / (100 if cell.endswith("%") else 1)
 
 
+def unmarked_number(cell: str) -> float | None:
+    """The value where no decimal mark is known: a comma must read only one way, unlike 1,234."""
+    with_point = number(cell, ".")
+    if "," not in cell:
+        return with_point
+    with_comma = number(cell, ",")
+    return with_comma if with_point is None else with_point if with_comma is None else None
+
+
 def is_number(cell: str) -> bool:
     return number(cell, ".") is not None or number(cell, ",") is not None
 
 
 def read_count(cell: str) -> int | None:
     """The cell as a count or an index, which may be written like 12, 12.0 or 1.2e+01."""
+    if len(cell) < 16 and cell.isdecimal():
+        return int(cell)
     value = number(cell, ".")
     value = number(cell, ",") if value is None else value
     return int(value) if value is not None and 0 <= value < 2**53 and value % 1 == 0 else None

@@ -9,11 +9,12 @@ import numpy as np
 from controlplane.model.errors import InputError
 from vermilion.traffic.formats.columns import names_ends
 from vermilion.traffic.formats.data_rows import DataRows
-from vermilion.traffic.formats.detect import read_any_table
 from vermilion.traffic.formats.fields import quote
 from vermilion.traffic.formats.labels import Labels
+from vermilion.traffic.formats.layouts import read_any_table
 from vermilion.traffic.formats.matrixfile import check_racks, read_matrix
-from vermilion.traffic.formats.parsed import HostFlows, RackMatrix
+from vermilion.traffic.formats.parsed import ParsedTraffic, RackMatrix
+from vermilion.traffic.formats.source import normalized
 from vermilion.traffic.formats.table import Table
 from vermilion.traffic.options import MAX_LINES
 
@@ -29,7 +30,7 @@ def is_json(text: str) -> bool:
     return bool(_START.match(text))
 
 
-def read_json(text: str, name: str, layout: str | None) -> RackMatrix | HostFlows:
+def read_json(text: str, name: str, layout: str | None) -> ParsedTraffic:
     if text.count(",") > _MAX_VALUES:
         raise InputError(f"{name} has more than the limit of {_MAX_VALUES:,} values.")
     document = _parse(_COMMENT_LINE.sub("", text), name)
@@ -66,7 +67,8 @@ def _all_are(kind: type, items: Any) -> bool:
 def _parse(text: str, name: str) -> Any:
     def unique(items: list[tuple[str, Any]]) -> dict[str, Any]:
         result: dict[str, Any] = {}
-        for key, value in items:
+        for spelling, value in items:
+            key = normalized(spelling)
             if key in result:
                 raise InputError(f"{name} has the key {quote(key)} twice in one object.")
             result[key] = value
@@ -94,7 +96,7 @@ def _cell(value: Any) -> str:
     if type(value) in (int, float):
         return repr(value)
     text = "" if value is None else value if isinstance(value, str) else json.dumps(value)[:50]
-    return '"' + " ".join(text.replace('"', '""').split()) + '"'
+    return '"' + " ".join(normalized(text).replace('"', '""').split()) + '"'
 
 
 def _table(rows: list[list[Any]], name: str, first_number: int) -> Table:
@@ -105,7 +107,7 @@ def _table(rows: list[list[Any]], name: str, first_number: int) -> Table:
 
 def _read_rows(
     rows: list[list[Any]], names: Any, index: Any, name: str, layout: str | None
-) -> RackMatrix | HostFlows:
+) -> ParsedTraffic:
     if names is None:
         return read_any_table(_table(rows, name, 1), layout)
     if index is None and isinstance(names, list):

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from unicodedata import normalize
 
 from vermilion.traffic.formats.data_rows import DataRows
 from vermilion.traffic.formats.fields import (
@@ -31,9 +32,11 @@ class Labels:
 
 
 def key(label: str) -> str:
-    """What is left of a label without its case, or the way its number is written."""
+    """What is left of a label without its case, its Unicode spelling or its number's form."""
     number = read_count(label)
-    return " ".join(label.casefold().split()) if number is None else str(number)
+    return (
+        str(number) if number is not None else " ".join(normalize("NFKC", label).casefold().split())
+    )
 
 
 def header_cells(data: DataRows, header: int) -> list[str]:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,52 +10,20 @@ from numpy.typing import NDArray
 from controlplane.model.errors import InputError
 from controlplane.model.fabric import MAX_TORS
 from vermilion.traffic.formats.columns import ListColumns
-from vermilion.traffic.formats.data_rows import DataRows
-from vermilion.traffic.formats.fields import BLANKS, is_missing, is_number, quote, read_count
+from vermilion.traffic.formats.fields import BLANKS, is_missing, is_number, quote
 from vermilion.traffic.formats.parsed import HostFlows, RackMatrix
 from vermilion.traffic.formats.table import Table
-from vermilion.traffic.options import MAX_FLOW_BYTES, MAX_HOST, MAX_START_NS
+from vermilion.traffic.options import LAYOUTS, MAX_FLOW_BYTES, MAX_HOST, MAX_START_NS
 
 PAIRS = ListColumns(width=3, source=0, destination=1, value=2)
 HTSIM = ListColumns(width=4, source=0, destination=1, value=2, start=3)
-HPCC = ListColumns(width=6, source=0, destination=1, value=4, start=5, start_unit_ns=10**9)
 
 
 def read_list(table: Table, rows: range, columns: ListColumns) -> RackMatrix | HostFlows:
-    table.check_width(rows, columns.width)
+    table.check_width(rows, columns.width, columns.remarks)
     if columns.start is None:
         return _read_pairs(table, rows, columns)
     return _read_flows(table, rows, columns, columns.start)
-
-
-def has_flow_count(data: DataRows) -> bool:
-    """Whether the table starts as HPCC's do, with a count and then six columns."""
-    table, first = data.table, data.rows.start
-    if table.width(first) != 1 or read_count(table.cell(first, 0)) is None or len(data.rows) < 2:
-        return False
-    return HPCC.width in (table.width(first + 1), data.width)
-
-
-def read_hpcc(data: DataRows) -> RackMatrix | HostFlows:
-    table, rows = data.table, data.rows
-    data.skip_headings()
-    if table.width(rows.start) == 1:
-        count = read_count(table.cell(rows.start, 0))
-        if not count or count >= len(rows):
-            stated = quote(table.cell(rows.start, 0))
-            problem = f"the number of flows is given as {stated}, but {len(rows) - 1:,} follow"
-            raise table.error(rows.start, 0, problem)
-        if count < len(rows) - 1:
-            table.notices.append(
-                f"As in HPCC, only the {count:,} flows that {table.name} announces are read; "
-                f"the rest, from {table.place(rows[count + 1])}, is ignored."
-            )
-        rows = rows[1 : count + 1]
-    table.check_width(rows, HPCC.width)
-    # A matrix of six racks under a line with its size has the same shape.
-    if len(rows) == HPCC.width and not table.numbers(rows, range(6)).diagonal().any():
-        raise table.error(data.rows.start, 0, "a matrix has no line with its size; remove it")
-    return read_list(table, rows, HPCC)
 
 
 def _read_flows(table: Table, rows: range, columns: ListColumns, start: int) -> HostFlows:
@@ -102,7 +71,7 @@ def _read_pairs(table: Table, rows: range, columns: ListColumns) -> RackMatrix:
     if repeats := len(pairs) - len(np.unique(pairs)):
         table.notices.append(f"Rows that repeat a pair are added up: {repeats:,} in {table.name}.")
     matrix = np.bincount(pairs, values, count * count).astype(np.float64).reshape(count, count)
-    return RackMatrix(matrix, labels, table.notices, "list of pairs")
+    return RackMatrix(matrix, labels, table.notices, "list of pairs", LAYOUTS["pairs"])
 
 
 def _natural_order(label: str) -> list[tuple[int, str]]:
@@ -111,11 +80,19 @@ def _natural_order(label: str) -> list[tuple[int, str]]:
     return [(len(p.lstrip("0")), p.lstrip("0")) if at % 2 else (0, p) for at, p in enumerate(parts)]
 
 
+def _one_spelling(columns: list[list[str]]) -> list[list[str]]:
+    """Names that Unicode counts as compatible, such as a ligature and its letters, made one."""
+    usual: dict[str, str] = {}
+    names = {name for cells in columns for name in cells}
+    spelt = {name: usual.setdefault(normalize("NFKC", name), name) for name in sorted(names)}
+    return [[spelt[cell] for cell in cells] for cells in columns]
+
+
 def _number_labels(
     table: Table, rows: range, ends: tuple[int, int]
 ) -> tuple[list[str], NDArray[np.int64], NDArray[np.int64]]:
     """Number named racks in sorted order, so that the order of the rows changes nothing."""
-    named = [table.column(rows, column) for column in ends]
+    named = _one_spelling([table.column(rows, column) for column in ends])
     spellings: dict[str, str] = {}
     for column, cells in zip(ends, named, strict=True):
         for cell in dict.fromkeys(cells):

@@ -1,5 +1,7 @@
 """A square matrix in a table, with or without labels."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -24,9 +26,16 @@ def check_racks(racks: int, name: str) -> None:
         raise InputError(f"{name} has {racks:,} racks, and the limit is {MAX_TORS}.")
 
 
+def _other_layouts(width: int) -> str:
+    if width > 4 and math.isqrt(width) ** 2 == width:
+        return "; give --input-format series if each row is a matrix"
+    lists = {5: "conweave or basic-sim", 6: "hpcc or dcqcn"}
+    return f"; give --input-format {lists[width]} if it is such a list" if width in lists else ""
+
+
 def not_square(data: DataRows, rows: range, columns: list[int], hint: str = "") -> InputError:
     shape = f"{len(rows):,} row{'s' * (len(rows) != 1)} of {len(columns):,}"
-    problem = f"the matrix is not square, with {shape}{hint}"
+    problem = f"the matrix is not square, with {shape}{hint or _other_layouts(len(columns))}"
     if len(rows) > len(columns):
         return data.table.error(rows[len(columns)], 0, problem)
     return data.table.error(rows[-1], columns[len(rows)], problem)

@@ -4,19 +4,27 @@ import os
 from pathlib import Path
 
 from controlplane.model.errors import InputError, unknown
+from vermilion.traffic.formats.archives import MAT_MAGIC, read_mat, read_npz
 from vermilion.traffic.formats.arrays import NPY_MAGIC, read_npy
-from vermilion.traffic.formats.coflow import is_coflow_trace, read_coflows
-from vermilion.traffic.formats.connections import is_connection_matrix, read_connections
 from vermilion.traffic.formats.delimited import read_table
-from vermilion.traffic.formats.detect import read_any_table
 from vermilion.traffic.formats.jsonfile import is_json, read_json
+from vermilion.traffic.formats.layouts import read_any_table
+from vermilion.traffic.formats.matrix_market import is_matrix_market, read_matrix_market
 from vermilion.traffic.formats.parsed import HostFlows, ParsedTraffic
-from vermilion.traffic.formats.source import decode, read_bytes, source_name
+from vermilion.traffic.formats.sndlib import is_xml, read_sndlib
+from vermilion.traffic.formats.source import ZIP_MAGIC, decode, read_bytes, source_name
+from vermilion.traffic.formats.workbook import is_workbook, read_workbook
 from vermilion.traffic.options import COLLECTIVES, PATTERNS, ReadOptions
+
+_ARRAY_READERS = {NPY_MAGIC: read_npy, ZIP_MAGIC: read_npz, MAT_MAGIC: read_mat}
+_JSON_ONLY = ("by-source", "by-destination")
 
 
 def read_traffic(source: str | Path, options: ReadOptions) -> ParsedTraffic:
-    """What a file, or standard input for "-", holds. Its content decides, never its name."""
+    """What a file, or standard input for "-", holds. Its content decides, never its name.
+
+    The first of its notices says how it was read.
+    """
     is_bare_word = isinstance(source, str) and source != "-" and not {".", "/"} & set(source)
     if is_bare_word and not os.path.lexists(source):
         if str(source) in COLLECTIVES:
@@ -25,6 +33,8 @@ def read_traffic(source: str | Path, options: ReadOptions) -> ParsedTraffic:
         raise unknown("traffic pattern or file", source, [*PATTERNS, *sized])
     name = source_name(source)
     parsed = _read(read_bytes(source), name, options)
+    reading = f"{name} is read as {parsed.read_as}: {parsed.contents()}."
+    parsed.notices = [reading, *dict.fromkeys(parsed.notices)]
     if options.hosts_per_rack > 1 and not isinstance(parsed, HostFlows):
         parsed.notices.append(
             f"Hosts per rack is not used: {name} is a {parsed.kind}, which counts racks."
@@ -34,20 +44,31 @@ def read_traffic(source: str | Path, options: ReadOptions) -> ParsedTraffic:
 
 def _read(data: bytes, name: str, options: ReadOptions) -> ParsedTraffic:
     layout = options.layout
-    if data.startswith(NPY_MAGIC):
-        if layout not in (None, "matrix"):
-            raise InputError(f"{name} is a .npy file, which is read only as a plain matrix.")
-        return read_npy(data, name)
+
+    def allow(fits: bool, what: str) -> None:
+        if layout and not fits:
+            raise InputError(f"{name} is {what}, which cannot be read as --input-format {layout}.")
+
+    is_for_tables = layout not in ("sndlib", *_JSON_ONLY)
+    if is_workbook(data):
+        allow(is_for_tables, "an Excel workbook")
+        return read_any_table(read_workbook(data, name), layout)
+    for magic, read_array in _ARRAY_READERS.items():
+        if data.startswith(magic):
+            allow(layout in ("matrix", "series"), "an array of numbers")
+            return read_array(data, name, layout)
     text = decode(data, name)
     del data  # so that a large file is held once
+    if is_matrix_market(text):
+        allow(layout == "matrix", "a Matrix Market file")
+        return read_matrix_market(text, name, options.decimal_mark)
+    if is_xml(text):
+        allow(layout == "sndlib", "XML")
+        return read_sndlib(text, name)
     if is_json(text):
+        allow(layout != "sndlib", "JSON")
         return read_json(text, name, layout)
-    if layout in ("by-source", "by-destination"):
-        raise InputError(f"The input format {layout} is for JSON objects, and {name} is not JSON.")
+    allow(is_for_tables, "not XML" if layout == "sndlib" else "not JSON")
     table = read_table(text, name, options.decimal_mark)
     del text
-    if layout == "connections" or (layout is None and is_connection_matrix(table)):
-        return read_connections(table)
-    if layout == "coflow" or (layout is None and is_coflow_trace(table)):
-        return read_coflows(table)
     return read_any_table(table, layout)

@@ -6,8 +6,12 @@ import gzip
 import io
 import lzma
 import sys
+import unicodedata
+import warnings
+import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from controlplane.model.errors import InputError
@@ -19,14 +23,14 @@ _UNPACKERS: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
     b"BZh": bz2.BZ2File,
     b"\xfd7zXZ\x00": lzma.LZMAFile,
 }
+ZIP_MAGIC = b"PK\x03\x04"
 _NOT_READ = {
-    b"PK\x03\x04": "an Excel workbook, .npz or other zip archive",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
-    b"MATLAB 5": "a MAT-file",
-    b"MATLAB 7": "a MAT-file",
+    ZIP_MAGIC: "a zip archive",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook in the old .xls format or with a password",
+    b"MATLAB 7": "a MAT-file of version 7.3 (save -v7 writes one that is read)",
+    b"?SNDlib": "in SNDlib's native format (its XML is read)",
     b"\x89HDF": "an HDF5 file",
     b"PAR1": "a Parquet file",
-    b"%%MatrixMarket": "a Matrix Market file",
     **{bytes([0x80, protocol]): "a pickle" for protocol in range(2, 6)},
 }
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
@@ -52,7 +56,7 @@ def read_bytes(source: str | Path) -> bytes:
             data = _within_limit(sys.stdin.buffer.read, name)
         else:
             path = Path(source).expanduser()
-            _check_size(path.stat().st_size, name)
+            check_size(path.stat().st_size, name)
             with path.open("rb") as stream:
                 data = _within_limit(stream.read, name)
     except OSError as error:
@@ -66,7 +70,7 @@ def read_bytes(source: str | Path) -> bytes:
     return data
 
 
-def _check_size(size_bytes: int, name: str) -> None:
+def check_size(size_bytes: int, name: str) -> None:
     if size_bytes > MAX_FILE_BYTES:
         raise InputError(f"{name} holds more than the limit of {MAX_FILE_BYTES >> 20} MiB.")
 
@@ -74,9 +78,30 @@ def _check_size(size_bytes: int, name: str) -> None:
 def _within_limit(read: Callable[[int], bytes], name: str) -> bytes:
     content = io.BytesIO()
     while piece := read(1 << 20):
-        _check_size(content.tell() + len(piece), name)
+        check_size(content.tell() + len(piece), name)
         content.write(piece)
     return content.getvalue()
+
+
+@contextmanager
+def reading_with_library(name: str, kind: str) -> Iterator[None]:
+    """A library's reader fails on a damaged file in any way at all, and warns of what it skips."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except InputError:
+        raise
+    except Exception as error:
+        cause = printable(str(error.__cause__ or error) or type(error).__name__, 80)
+        raise InputError(f"{name} is {kind} that is damaged or cut short ({cause}).") from None
+
+
+def open_zip(data: bytes, name: str) -> zipfile.ZipFile:
+    """The archive, if its members are within the limit. None unpacks to more than it states."""
+    with reading_with_library(name, "an Excel workbook, .npz file or other zip archive"):
+        archive = zipfile.ZipFile(io.BytesIO(data))
+    check_size(sum(member.file_size for member in archive.infolist()), name)
+    return archive
 
 
 def decode(data: bytes, name: str) -> str:
@@ -93,10 +118,15 @@ def decode(data: bytes, name: str) -> str:
         # The code page changes only how labels look. Latin-1 keeps different labels different.
         text = data.decode("latin-1")
     if "\0" in text:
-        raise InputError(f"{name} is neither text nor a .npy file.")
+        raise InputError(f"{name} is neither text nor a kind of file that is read.")
     # Files joined with `cat` have byte-order marks inside, and DOS ends a file with Ctrl-Z.
     text = text.replace("\ufeff", "").replace("\u200b", "").removesuffix("\x1a")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return normalized(text.replace("\r\n", "\n").replace("\r", "\n"))
+
+
+def normalized(text: str) -> str:
+    """With one spelling for each accented letter: macOS writes ü as two characters."""
+    return unicodedata.normalize("NFC", text)
 
 
 def _encoding(data: bytes) -> str:

@@ -65,10 +65,10 @@ class Table:
         where = f"{self.name}, {self.place(row)}, column {self.margin + column + 1}"
         return InputError(f"{where}: {problem}.")
 
-    def check_width(self, rows: range, width: int) -> None:
+    def check_width(self, rows: range, width: int, optional: int = 0) -> None:
         for row in rows:
             found = self.width(row)
-            if found > width or (found < width and len(self.cells(row)) < width):
+            if found > width + optional or (found < width and len(self.cells(row)) < width):
                 count = f"{found} value{'s' * (found != 1)}"
                 problem = f"this row has {count}, where {width} are expected"
                 raise self.error(row, min(found, width), problem)

@@ -55,7 +55,7 @@ def test_named_racks_are_sorted_as_people_count(read):
 def test_repeated_pairs_add_up_with_a_notice(read):
     demand = read(PAIRS + "0,1,1\n")
     assert demand.matrix[0, 1] == 6
-    assert "added up" in demand.notices[0]
+    assert "added up" in demand.notices[1]
 
 
 def test_short_lists(read):
@@ -115,7 +115,7 @@ def test_a_reducer_draws_evenly_on_the_mappers(read):
 
 
 def test_a_wrong_count_of_coflows_is_mentioned(read):
-    assert "announces 9 coflows but holds 2" in read(COFLOWS.replace("4 2", "4 9")).notices[0]
+    assert "announces 9 coflows but holds 2" in read(COFLOWS.replace("4 2", "4 9")).notices[1]
 
 
 def test_the_facebook_trace_keeps_its_bytes(facebook_trace):

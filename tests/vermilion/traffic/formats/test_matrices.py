@@ -172,7 +172,7 @@ def test_a_flag_settles_the_decimal_mark(read):
 def test_a_conventional_decimal_mark_is_mentioned(read):
     demand = read("0;1,500\n2;0")
     assert demand.matrix[0, 1] == 1.5
-    assert "decimal-point" in demand.notices[0]
+    assert "decimal-point" in demand.notices[1]
 
 
 def test_a_flag_settles_numeric_labels(read):
@@ -196,18 +196,19 @@ def test_labels_follow_the_rows(read):
     assert read(CLEAN).labels is None
 
 
-def test_a_clean_file_gives_no_notice(read):
-    assert read(CLEAN).notices == read(LABELLED).notices == []
+def test_a_clean_file_says_only_how_it_was_read(read):
+    how = "a matrix with a row for each source: 3 racks, with traffic in 6 pairs"
+    assert read(CLEAN).notices == read(LABELLED).notices == [f"traffic.txt is read as {how}."]
 
 
 def test_the_diagonal_is_ignored_with_a_notice(read):
     demand = read("5,1\n2,2")
     assert demand.matrix.tolist() == [[0, 1], [2, 0]]
-    assert "diagonal" in demand.notices[0] and "70.0%" in demand.notices[0]
+    assert "diagonal" in demand.notices[1] and "70.0%" in demand.notices[1]
 
 
 def test_unlabelled_totals_are_pointed_out(read):
-    assert "totals" in read("0,1,2,3\n4,0,5,9\n6,7,0,13\n10,8,7,25", "matrix").notices[0]
+    assert "totals" in read("0,1,2,3\n4,0,5,9\n6,7,0,13\n10,8,7,25", "matrix").notices[1]
 
 
 def test_a_label_cannot_drive_the_terminal(read):

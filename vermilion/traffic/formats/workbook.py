@@ -1,0 +1,126 @@
+"""Excel workbooks. A sheet becomes a table like any other, and no formula is ever evaluated."""
+
+import io
+from collections.abc import Iterator
+from contextlib import closing
+from typing import Any
+
+from controlplane.model.errors import InputError
+from vermilion.text.phrases import few
+from vermilion.traffic.formats.delimited import read_table
+from vermilion.traffic.formats.fields import quote
+from vermilion.traffic.formats.source import ZIP_MAGIC, normalized, open_zip, reading_with_library
+from vermilion.traffic.formats.table import Table
+from vermilion.traffic.options import MAX_SHEET_CELLS
+
+_FEWEST_ROWS = 2  # with a number in them; a sheet with fewer is a cover or notes
+_GLANCE_ROWS = 200
+
+Row = list[Any]
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith(ZIP_MAGIC) and b"xl/workbook.xml" in data
+
+
+def read_workbook(data: bytes, name: str) -> Table:
+    """The first visible sheet that has data."""
+    open_zip(data, name).close()
+    with reading_with_library(name, "an Excel workbook"), closing(_open(data, False)) as book:
+        sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+        scores = [_data_rows(sheet) for sheet in sheets]
+        filled = [sheet.title for sheet, rows in zip(sheets, scores, strict=True) if rows]
+        if not filled:
+            raise InputError(f"{name} has no visible sheet with a number in it.")
+        title = sheets[scores.index(max(scores))].title
+        others = [quote(other) for other in filled if other != title]
+        place = f"{name} (sheet {quote(title)})" if others else name
+        rows = list(_rows(book[title], place))
+        if any(_is_formula(value) for row in rows for value in row):
+            with closing(_open(data, True)) as saved:
+                _fill_in(rows, _rows(saved[title], place), place)
+    table = _table(rows, place)
+    if others:
+        table.notices.append(
+            f"Only the sheet {quote(title)} of {name} is read, and not {few(others)}; "
+            "to read another, move it to the front."
+        )
+    return table
+
+
+def _open(data: bytes, saved_values: bool) -> Any:
+    import openpyxl
+
+    return openpyxl.load_workbook(
+        io.BytesIO(data), read_only=True, data_only=saved_values, keep_links=False
+    )
+
+
+def _data_rows(sheet: Any) -> int:
+    """The rows near the top that hold a number, counted up to _FEWEST_ROWS."""
+    sheet.reset_dimensions()
+    found = 0
+    for row in sheet.iter_rows(max_row=_GLANCE_ROWS, values_only=True):
+        found += any(_is_formula(value) or str(value)[:1].isdigit() for value in row)
+        if found == _FEWEST_ROWS:
+            break
+    return found
+
+
+def _is_formula(value: Any) -> bool:
+    return value.startswith("=") if isinstance(value, str) else hasattr(value, "ref")
+
+
+def _rows(sheet: Any, name: str) -> Iterator[Row]:
+    sheet.reset_dimensions()  # some programs state them wrongly
+    cells = 0
+    for row in sheet.iter_rows(values_only=True):
+        cells += len(row) or 1
+        _check_cells(cells, name)
+        values = list(row)
+        while values and values[-1] is None:
+            values.pop()
+        yield values
+
+
+def _check_cells(cells: int, name: str) -> None:
+    if cells > MAX_SHEET_CELLS:
+        raise InputError(
+            f"A sheet of {name} spans more than the limit of {MAX_SHEET_CELLS:,} cells."
+        )
+
+
+def _fill_in(rows: list[Row], saved_rows: Iterator[Row], name: str) -> None:
+    """Put the value that was saved with each formula in its place."""
+    for number, (row, saved) in enumerate(zip(rows, saved_rows, strict=True), 1):
+        for column, value in enumerate(row):
+            if _is_formula(value):
+                row[column] = saved[column] if column < len(saved) else None
+                if row[column] is None and '""' not in str(value):  # which may give an empty cell
+                    raise InputError(
+                        f"{name}, row {number}, column {column + 1}: the formula has no saved "
+                        "value, and formulas are never evaluated; save the workbook in a "
+                        "spreadsheet program first."
+                    )
+
+
+def _table(rows: list[Row], name: str) -> Table:
+    width = max(map(len, rows))
+    _check_cells(width * sum(map(bool, rows)), name)
+    if width == 1:  # a text file that was opened without splitting it into columns
+        lines = [" ".join(str(value).splitlines()) for row in rows for value in row or [""]]
+        table = read_table(normalized("\n".join(lines)), name)
+    else:
+        lines = [
+            ",".join(map(_cell, row)) + "," * (width - len(row)) if row else "" for row in rows
+        ]
+        table = read_table(normalized("\n".join(lines)), name, ".", ",")
+    table.line_word = "row"
+    return table
+
+
+def _cell(value: Any) -> str:
+    if type(value) in (int, float):
+        return repr(value)
+    text = "" if value is None else " ".join(str(value).split())
+    return '"' + text.replace('"', '""') + '"' if text else ""
