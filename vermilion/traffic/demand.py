@@ -94,7 +94,7 @@ def demand_of(parsed: ParsedTraffic, name: str, tors: int | None, options: ReadO
         with np.errstate(over="ignore"):
             matrix = fold(parsed.values.sum(axis=0), tors)
         if len(parsed.values) > 1:
-            notices.append(f"The {len(parsed.values):,} matrices of {name} are summed into one.")
+            notices.append(f"Where one matrix is needed, those of {name} are summed.")
     elif isinstance(parsed, CoflowTrace):
         matrix = coflow_bytes(parsed.coflows, tors)
     else:

@@ -207,6 +207,7 @@ def test_flow_sizes_from_a_file(save, content):
     ("content", "message"),
     [
         ("0 0\n10 60\n20 50\n30 100", "line 3, column 2: the cumulative shares must not fall"),
+        ("2 1\n20 1", "never rise"),
         ("0 0\n10 90", "must be 1 or 100, not 90"),
         ("0 0\n0.5 50\n1 100", "largest size"),
     ],

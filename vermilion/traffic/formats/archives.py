@@ -30,7 +30,10 @@ _TRAFFIC_NAMES = ("matrix", "demand", "traffic", "tm")
 _SPARSE_PARTS = {"format", "shape", "data"}  # as scipy.sparse.save_npz names them
 _MAT_NUMBERS = ("double", "single", "int", "uint", "logical", "sparse")
 _MAT_HEADER_BYTES = 128
-_MAT_COMPRESSED = 15
+_MAT_NUMBER_TYPES = (1, 2, 3, 4, 5, 6, 7, 9, 12, 13)
+_MAT_COMPRESSED = 15  # a type
+_MAT_SPARSE = 5  # a class
+_MAT_COMPLEX = 0x800  # a flag
 _MAX_ARRAYS = 10_000
 
 
@@ -118,26 +121,30 @@ def read_mat(data: bytes, name: str, layout: str | None) -> RackMatrix | MatrixS
     from scipy.io import loadmat, whosmat
 
     with reading_with_library(name, "a MAT-file"):
-        _check_unpacked_size(data, name)
+        order = "<" if data[_MAT_HEADER_BYTES - 2 : _MAT_HEADER_BYTES] == b"IM" else ">"
+        places = _mat_variables(data, order, name)
         variables = whosmat(io.BytesIO(data))
         shapes = {key: shape for key, shape, kind in variables if kind.startswith(_MAT_NUMBERS)}
         others = [f"the {kind} {quote(key)}" for key, _, kind in variables if key not in shapes]
         key = _choose(shapes, others, name)
         check_shape(shapes[key], name)
-        array = _dense(loadmat(io.BytesIO(data), variable_names=[key])[key])
+        place = places[[found[:2] for found in variables].index((key, shapes[key]))]
+        alone = data[:_MAT_HEADER_BYTES] + _checked_variable(data[place], order)
+        array = _dense(loadmat(io.BytesIO(alone))[key])
     parsed = traffic_from_array(array, name, layout, time_is_last=True)
     _say_which(parsed, key, len(variables), name)
     return parsed
 
 
-def _check_unpacked_size(data: bytes, name: str) -> None:
-    """A MAT-file compresses each variable and states no total, so count without keeping."""
-    order = "<" if data[_MAT_HEADER_BYTES - 2 : _MAT_HEADER_BYTES] == b"IM" else ">"
-    at, total_bytes, count = _MAT_HEADER_BYTES, 0, 0
+def _mat_variables(data: bytes, order: str, name: str) -> list[slice]:
+    """Where each variable lies. They are compressed with no total, so count without keeping."""
+    places: list[slice] = []
+    at, total_bytes = _MAT_HEADER_BYTES, 0
     while at < len(data):
         kind, size_bytes = struct.unpack_from(f"{order}II", data, at)
-        start, at, count = at + 8, at + 8 + size_bytes, count + 1
-        _check_count(count, name)
+        start, at = at + 8, at + 8 + size_bytes
+        places.append(slice(start - 8, at))
+        _check_count(len(places), name)
         if at > len(data):
             raise InputError(f"{name} is a MAT-file that is cut short.")
         if kind == _MAT_COMPRESSED:
@@ -145,3 +152,23 @@ def _check_unpacked_size(data: bytes, name: str) -> None:
             for piece in range(start, at, 1 << 12):  # which unpacks to 4 MiB at most
                 total_bytes += len(unpacker.decompress(data[piece : min(piece + (1 << 12), at)]))
                 check_size(total_bytes, name)
+    return places
+
+
+def _checked_variable(variable: bytes, order: str) -> bytes:
+    """An array of numbers, unpacked. SciPy trusts its parts' types, and crashes on a wrong one."""
+    if struct.unpack_from(f"{order}I", variable)[0] == _MAT_COMPRESSED:
+        variable = zlib.decompress(variable[8:])
+    (flags,) = struct.unpack_from(f"{order}I", variable, 16)
+    # Its flags, shape and name; any indices; and its real and any imaginary values.
+    parts = 3 + 2 * (flags & 0xFF == _MAT_SPARSE) + 1 + bool(flags & _MAT_COMPLEX)
+    at = 8
+    for part in range(parts):
+        kind, size_bytes = struct.unpack_from(f"{order}II", variable, at)
+        if kind >> 16:  # a short part lies within its tag
+            kind, size_bytes = kind & 0xFFFF, 0
+        is_wrong = part >= 3 and kind not in _MAT_NUMBER_TYPES
+        if is_wrong or at + 8 + size_bytes > len(variable) or (part == 0 and size_bytes != 8):
+            raise ValueError("an array has a part of the wrong type or size")
+        at += 8 + size_bytes + -size_bytes % 8
+    return variable

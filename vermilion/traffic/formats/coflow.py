@@ -10,7 +10,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from vermilion.traffic.formats.fields import is_word, number, quote, read_count, unmarked_number
+from vermilion.traffic.formats.fields import (
+    is_number,
+    is_word,
+    number,
+    quote,
+    read_count,
+    unmarked_number,
+)
 from vermilion.traffic.formats.parsed import Coflow, CoflowTrace, ListedCoflow
 from vermilion.traffic.formats.table import Table
 from vermilion.traffic.options import LAYOUTS
@@ -97,6 +104,8 @@ class _Line:
         value = number(text, mark) if mark else unmarked_number(text)
         if value is None or not 0 <= value <= _LARGEST:
             problem = f"{what} is a number from 0 to {_LARGEST:g}, not {quote(text)}"
+            if value is None and is_number(text):
+                problem += "; give --input-format decimal-point or decimal-comma"
             raise self.table.error(self.row, column, problem)
         return value
 

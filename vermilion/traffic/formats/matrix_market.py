@@ -15,7 +15,7 @@ from vermilion.traffic.formats.matrixfile import check_racks
 from vermilion.traffic.formats.parsed import RackMatrix
 from vermilion.traffic.formats.table import Table
 
-_BANNER = re.compile(r'^[ \t"]*%%?MatrixMarket\b(.*)', re.IGNORECASE | re.MULTILINE)
+_BANNER = re.compile(r"%MatrixMarket\b(.*)", re.IGNORECASE)
 _BANNER_WORDS = (
     ("matrix",),
     ("coordinate", "array"),

@@ -52,7 +52,7 @@ def _read(data: bytes, name: str, options: ReadOptions) -> ParsedTraffic:
     is_for_tables = layout not in ("sndlib", *_JSON_ONLY)
     if is_workbook(data):
         allow(is_for_tables, "an Excel workbook")
-        return read_any_table(read_workbook(data, name), layout)
+        return read_any_table(read_workbook(data, name, options.decimal_mark), layout)
     for magic, read_array in _ARRAY_READERS.items():
         if data.startswith(magic):
             allow(layout in ("matrix", "series"), "an array of numbers")

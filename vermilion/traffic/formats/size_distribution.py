@@ -100,6 +100,8 @@ def _points(
     if not _is_whole_share(shares[-1]):
         problem = f"the last cumulative share must be 1 or 100, not {shares[-1]:g}"
         raise table.error(rows[-1], width - 1, problem)
+    if shares[0] == shares[-1] and sizes[0] < sizes[-1]:
+        raise table.error(rows[0], width - 1, "the cumulative shares never rise from here")
     unit_bytes = _PACKET_BYTES if width == 3 else 1
     if not 1 / unit_bytes < sizes[-1] <= MAX_FLOW_BYTES / unit_bytes:
         problem = f"the largest size must be above 1 byte and at most {MAX_FLOW_BYTES:g} bytes"

@@ -8,7 +8,7 @@ from typing import Any
 from controlplane.model.errors import InputError
 from vermilion.text.phrases import few
 from vermilion.traffic.formats.delimited import read_table
-from vermilion.traffic.formats.fields import quote
+from vermilion.traffic.formats.fields import is_number, number, quote
 from vermilion.traffic.formats.source import ZIP_MAGIC, normalized, open_zip, reading_with_library
 from vermilion.traffic.formats.table import Table
 from vermilion.traffic.options import MAX_SHEET_CELLS
@@ -23,7 +23,7 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith(ZIP_MAGIC) and b"xl/workbook.xml" in data
 
 
-def read_workbook(data: bytes, name: str) -> Table:
+def read_workbook(data: bytes, name: str, decimal_mark: str | None = None) -> Table:
     """The first visible sheet that has data."""
     open_zip(data, name).close()
     with reading_with_library(name, "an Excel workbook"), closing(_open(data, False)) as book:
@@ -39,7 +39,7 @@ def read_workbook(data: bytes, name: str) -> Table:
         if any(_is_formula(value) for row in rows for value in row):
             with closing(_open(data, True)) as saved:
                 _fill_in(rows, _rows(saved[title], place), place)
-    table = _table(rows, place)
+    table = _table(rows, place, decimal_mark)
     if others:
         table.notices.append(
             f"Only the sheet {quote(title)} of {name} is read, and not {few(others)}; "
@@ -92,31 +92,52 @@ def _check_cells(cells: int, name: str) -> None:
 
 def _fill_in(rows: list[Row], saved_rows: Iterator[Row], name: str) -> None:
     """Put the value that was saved with each formula in its place."""
-    for number, (row, saved) in enumerate(zip(rows, saved_rows, strict=True), 1):
+    for at, (row, saved) in enumerate(zip(rows, saved_rows, strict=True), 1):
         for column, value in enumerate(row):
             if _is_formula(value):
                 row[column] = saved[column] if column < len(saved) else None
                 if row[column] is None and '""' not in str(value):  # which may give an empty cell
                     raise InputError(
-                        f"{name}, row {number}, column {column + 1}: the formula has no saved "
+                        f"{name}, row {at}, column {column + 1}: the formula has no saved "
                         "value, and formulas are never evaluated; save the workbook in a "
                         "spreadsheet program first."
                     )
 
 
-def _table(rows: list[Row], name: str) -> Table:
+def _table(rows: list[Row], name: str, decimal_mark: str | None) -> Table:
     width = max(map(len, rows))
     _check_cells(width * sum(map(bool, rows)), name)
     if width == 1:  # a text file that was opened without splitting it into columns
         lines = [" ".join(str(value).splitlines()) for row in rows for value in row or [""]]
-        table = read_table(normalized("\n".join(lines)), name)
+        table = read_table(normalized("\n".join(lines)), name, decimal_mark)
     else:
+        _convert_text_numbers(rows, name, decimal_mark)
         lines = [
             ",".join(map(_cell, row)) + "," * (width - len(row)) if row else "" for row in rows
         ]
         table = read_table(normalized("\n".join(lines)), name, ".", ",")
     table.line_word = "row"
     return table
+
+
+def _convert_text_numbers(rows: list[Row], name: str, decimal_mark: str | None) -> None:
+    """Numbers that were pasted as text have the marks of some locale, unlike the sheet's own."""
+    texts = [
+        (at, column, text)
+        for at, row in enumerate(rows)
+        for column, value in enumerate(row)
+        if isinstance(value, str) and is_number(text := value.strip())
+    ]
+    readings = ([mark for mark in ".," if number(text, mark) is not None] for *_, text in texts)
+    mark = decimal_mark or next((marks[0] for marks in readings if len(marks) == 1), None)
+    for at, column, text in texts:
+        if mark is None and "," in text:
+            raise InputError(
+                f"{name}, row {at + 1}, column {column + 1}: the text {quote(text)} could be two "
+                "numbers; give --input-format decimal-point or decimal-comma."
+            )
+        if mark == "," and {".", ","} & set(text) and (value := number(text, mark)) is not None:
+            rows[at][column] = value
 
 
 def _cell(value: Any) -> str:

@@ -62,6 +62,7 @@ SAME = {
     "xlsx": xlsx(tm=ROWS),
     "xlsx with labels, a margin and text": xlsx(tm=[["# Gbps"], *LABELLED[1:]]),
     "xlsx with a title beside the margin": xlsx(tm=LABELLED),
+    "xlsx with decimal commas": xlsx(tm=[[0, "1.500,5", 2], [3, 0, "12.000"], ROWS[2]]),
     "xlsx after a cover": xlsx(about=[["Made in", 2024]], tm=ROWS),
     "xlsx after a hidden sheet": xlsx(["old"], old=[[0, 1], [1, 0]], tm=ROWS),
     "xlsx with a saved formula": edited(FORMULA, b"<v />", b"<v>3</v>"),
@@ -128,6 +129,7 @@ def test_a_series_in_an_array(parse, count):
 REFUSED = {
     "row 2, column 1: the formula has no saved value": FORMULA,
     "row 2, column 3: '#DIV/0!'": xlsx(a=[ROWS[0], [3, 0, "#DIV/0!"], ROWS[2]]),
+    "'1,500' could be two numbers": xlsx(a=[[0, "1,500"], [2, 0]]),
     "no visible sheet with a number": xlsx(a=[["nothing"]]),
     "Excel workbook.* damaged": edited(xlsx(a=ROWS), b"</sheetData>", b""),
     "workbook that is damaged": edited(
@@ -145,6 +147,7 @@ REFUSED = {
     "not real numbers": mat(A=MATRIX * 1j),
     "row 1, column 2 .* is negative": mat(A=-MATRIX),
     "MAT-file that is cut short": mat(A=MATRIX)[:-5],
+    "part of the wrong type": SAME["mat"].replace(b"A\0\0\0\x09", b"A\0\0\0\xee"),
     "save -v7": b"MATLAB 7.3 MAT-file",
     "'complex' where traffic has real": MARKET.replace("real", "complex"),
     "2 entries are announced, but 1 follow": MARKET[:-8],

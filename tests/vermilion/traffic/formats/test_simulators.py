@@ -107,7 +107,7 @@ def test_dcqcn_without_its_decimals_also_fits_hpcc(parse, sample):
     assert parse("2\n0 1 3 100 5000.0 2.0\n1 0 3 100 1.0 2.5\n").flows[:, 3].tolist() == [5000, 1]
 
 
-@pytest.mark.parametrize("remarks", [",,", ",,note", ",a=1;b=2,", ",a=1,17", ""])
+@pytest.mark.parametrize("remarks", [",,", ",,,", ",,note", ",a=1;b=2,", ",a=1,17", ""])
 @pytest.mark.parametrize("count", [1, 2, 4, 5, 6, 7, 8, 150])
 def test_basic_sim_of_any_length(parse, count, remarks):
     flows = [[at * 10, at % 3, 3, 1000 + at] for at in range(count)]
@@ -206,6 +206,7 @@ REFUSED = {
     ("conweave.txt", "64000", "64kB"): "line 2, column 4",
     ("conweave.txt", "3\n", ""): "--input-format conweave",
     ("basic-sim.csv", ",,", ",5000,,"): "UDP bursts",
+    ("basic-sim.csv", "4,0,2", "9,0,2"): "fits more than one format",
     ("basic-sim.csv", "80000", "-8"): "line 2, column 4: '-8' is negative",
     ("sincronia.txt", " 3 2 8", " 3 2"): "line 3, column 14: 3 flows make a line of 14 values",
     ("sincronia.txt", "0 3 6", "0 4 6"): "line 2, column 7: a destination .* 0 to 3",
