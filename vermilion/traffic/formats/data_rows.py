@@ -34,6 +34,11 @@ class DataRows:
 
 
 def find_data_rows(table: Table) -> DataRows:
+    table.extent = table.extent or _find_extent(table)
+    return DataRows(table, *table.extent)
+
+
+def _find_extent(table: Table) -> tuple[range, int]:
     top = range(min(len(table), _MOST_HEADINGS))
     counts = {row: sum(map(is_number, table.cells(row)[:20])) for row in top}
     numeric = [row for row in top if counts[row]]
@@ -44,7 +49,7 @@ def find_data_rows(table: Table) -> DataRows:
     usual = max(lower, key=lambda row: (counts[row], table.width(row)))
     first = next(row for row in top if _is_data(table, row, counts[usual], table.width(usual)))
     rows = range(first, len(table))
-    return DataRows(table, rows, table.usual_width(rows))
+    return rows, table.usual_width(rows)
 
 
 def _is_data(table: Table, row: int, usual_numbers: int, usual_width: int) -> bool:

@@ -31,6 +31,8 @@ class Table:
     """Empty columns that were cut from the left."""
     line_word: str = "line"
     notices: list[str] = field(default_factory=list)
+    extent: tuple[range, int] | None = None
+    """The rows and width of the data, once found: every layout asks for them."""
 
     def __len__(self) -> int:
         return len(self.lines)
