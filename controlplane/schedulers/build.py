@@ -10,12 +10,14 @@ from controlplane.model.config import ALGORITHMS
 from controlplane.model.errors import unknown
 from controlplane.model.fabric import Fabric
 from controlplane.native import are_compiled
-from controlplane.schedulers import custom, greedy, optimal, paper, rotor
+from controlplane.schedulers import bad_links, custom, greedy, optimal, paper, rotor
 from controlplane.schedulers.links import Links, links_of
 from controlplane.schedulers.primitives import (
     allocation,
     assignment,
     decomposition,
+    matchings,
+    placement,
     rounding,
     shifts,
     weights,
@@ -33,7 +35,9 @@ _ALLOCATORS = {
 SCHEDULER_VERSION = (
     3  # raised whenever a digest changes, since agents must all compute the same bytes
 )
-COMPILED = are_compiled(allocation, assignment, decomposition, rounding, shifts, weights)
+COMPILED = are_compiled(
+    allocation, assignment, decomposition, matchings, placement, rounding, shifts, weights
+)
 SLOW_PATH_NOTICE = (
     "The scheduler is on its slow path, interpreted, because it was installed without a C "
     "compiler; schedules are the same, and reinstalling with a compiler makes it fast."
@@ -97,7 +101,15 @@ def _over_links(
     """As [cell, source]."""
     if links.outage:
         demand = demand * links.outage.live_pairs
-    return _on_any_switch(links.in_cells(demand), links, algorithm)
+    if algorithm == "optimal" and links.switch_matters and len(links.places):
+        # Starting from the schedule that ignores the rates, the search can only do better.
+        cells = _on_any_switch(demand, links, algorithm)
+        bad_links.optimize(cells, demand, links)
+        return cells
+    cells = _on_any_switch(links.in_cells(demand), links, algorithm)
+    if len(links.places) and (links.has_dead_links or (links.outage and callable(algorithm))):
+        bad_links.repair(cells, demand, links)
+    return cells
 
 
 def _on_any_switch(
@@ -105,8 +117,11 @@ def _on_any_switch(
 ) -> NDArray[np.int16]:
     """As if each live switch were as good as another."""
     fabric, n, count = links.fabric, len(demand), len(links.places)
-    if algorithm == "rotor" and fabric.is_spread and not links.outage:
-        return rotor.spread_shifts(fabric)
+    if isinstance(algorithm, str) and not links.outage:
+        if not fabric.is_spread:
+            return _plain(demand, fabric, algorithm).reshape(-1, n)
+        if algorithm == "rotor":
+            return rotor.spread_shifts(fabric)
     cells = links.round_robin_only.copy()
     if not count:
         return cells

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from controlplane.model.fabric import Fabric
 from controlplane.schedulers import layout
 from controlplane.schedulers.outage import Outage
+from controlplane.schedulers.primitives.weights import divide
 
 
 class Links:
@@ -41,18 +42,16 @@ class Links:
         """Demand over the rate of its pair's circuits, taking each ToR at its fastest link."""
         if not self.tors_differ:
             return demand
-        rates, bits = self._pair_rates
-        demand = np.maximum(demand, 0)
-        demand.reshape(-1)[:: len(demand) + 1] = 0
-        spare_bits = bits - int(demand.max()).bit_length()
-        scaled = demand << spare_bits if spare_bits >= 0 else -(-demand >> -spare_bits)
-        return np.asarray((scaled + rates - 1) // rates)
+        rates, bits = self._tor_rates
+        quotients = np.empty_like(demand)
+        divide(demand, rates, quotients, len(rates), bits)
+        return quotients
 
     @cached_property
-    def _pair_rates(self) -> tuple[NDArray[np.int64], int]:
-        """And the bits that demand may have, for its quotient to stay below 2**50."""
+    def _tor_rates(self) -> tuple[NDArray[np.int64], int]:
+        """And the bits that demand may have, for its quotient to stay within 2**50."""
         rates = in_units(np.where(self.live_tors, self._fastest, self._fastest.max()), 30)
-        return np.minimum.outer(rates, rates), min(62, 49 + int(rates.min()).bit_length())
+        return rates, min(63, 49 + int(rates.min()).bit_length())
 
 
 def in_units(rates_bps: NDArray[np.int64], bits: int) -> NDArray[np.int64]:

@@ -9,6 +9,7 @@ from controlplane.model.errors import InputError
 from controlplane.model.fabric import MAX_CIRCUITS, MAX_TORS
 from controlplane.schedulers.layout import spaced
 from controlplane.schedulers.primitives import decomposition
+from controlplane.schedulers.primitives.matchings import rewire
 from vermilion.scheduling.arguments import square, whole_number
 
 
@@ -31,7 +32,7 @@ def decompose(counts: ArrayLike, cells: int) -> NDArray[np.int64]:
         padded = wanted + _padding(cells - wanted.sum(1), cells - wanted.sum(0))
         order = spaced(np.arange(cells, dtype=np.int32))
         decomposition.decompose(padded.astype(np.int32, order="C"), order, matchings, n, True)
-        decomposition.keep_only(wanted.astype(np.int32, order="C"), order, matchings, n)
+        rewire(wanted.astype(np.int32, order="C"), order, matchings, n)
     return matchings.astype(np.int64)
 
 

@@ -38,23 +38,6 @@ def decompose(counts: object, order: object, matchings: object, n: i64, loops_id
         _decompose(count_of, places, out, sets, work, n, degree, idle)
 
 
-def keep_only(counts: object, order: object, matchings: object, n: i64) -> None:
-    """Of each pair's circuits, taken in `order`, keep as many as int32 `counts`, using those up."""
-    degree: i64 = len(order)  # type: ignore[arg-type]
-    left: Ints = as_ints(counts)
-    places: Ints = as_ints(order)
-    out: Shorts = as_shorts(matchings)
-    step: i64
-    i: i64
-    for step in range(degree):
-        matching: Shorts = shorts_from(out, places[step] * n)
-        for i in range(n):
-            if matching[i] >= 0 and left[i * n + matching[i]]:
-                left[i * n + matching[i]] -= 1
-            else:
-                matching[i] = -1
-
-
 @cfunc
 @nogil
 @exceptval(check=False)

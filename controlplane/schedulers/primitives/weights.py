@@ -20,6 +20,30 @@ def weigh(demand: object, weights: object, n: i64) -> None:
         _weigh(source, target, n)
 
 
+def divide(demand: object, rates: object, quotients: object, n: i64, bits: i64) -> None:
+    """Scale int64 `demand` to `bits` bits, and divide it by the lesser of each pair's int64 rates.
+
+    It rounds up, so that what is positive stays so.
+    """
+    source: Longs = as_longs(demand)
+    rate: Longs = as_longs(rates)
+    target: Longs = as_longs(quotients)
+    i: i64
+    j: i64
+    top: i64 = 0
+    with cython.nogil:
+        for i in range(n):
+            for j in range(n):
+                target[i * n + j] = max(source[i * n + j], 0) if i != j else 0
+                top |= target[i * n + j]
+        up: i64 = 63 - bit_length(top)
+        for i in range(n):
+            for j in range(n):
+                if target[i * n + j]:
+                    scaled: i64 = max(target[i * n + j] << up >> (63 - bits), 1)
+                    target[i * n + j] = (scaled - 1) // min(rate[i], rate[j]) + 1
+
+
 @cfunc
 @nogil
 @exceptval(check=False)

@@ -15,6 +15,20 @@ def pinned_cases():
     yield "outage", "dense", Fabric(16), (3,), (1,)
 
 
+def link_cases():
+    import numpy as np
+
+    from controlplane.model.fabric import Fabric
+
+    random = np.random.RandomState(0)
+    yield "spread", "skewed", Fabric(16, round_robin_switches=2), (), ()
+    yield "tor-rates", "wide", Fabric(12), (), (), random.choice([25, 400], (12, 1)).repeat(4, 1)
+    yield "slow-links", "dense", Fabric(20), (), (), random.choice([40, *[100] * 15], (20, 4))
+    yield "dead-links", "sparse", Fabric(20, 3), (2,), (), random.choice([0, 1, 1], (20, 3))
+    extremes = random.choice([0, 10**6, 10**14, 10**14 - 1], (24, 4))
+    yield "extreme-rates", "wide", Fabric(24, round_robin_switches=3), (), (1,), extremes
+
+
 def edge_cases():
     from controlplane.model.fabric import Fabric
     from tests.controlplane.schedulers.support import KINDS
@@ -56,5 +70,5 @@ if __name__ == "__main__":
     from controlplane.schedulers.build import COMPILED
 
     warnings.simplefilter("always")
-    cases = [*pinned_cases(), *edge_cases()]
+    cases = [*pinned_cases(), *link_cases(), *edge_cases()]
     print(json.dumps({"compiled": COMPILED, "digests": digests(cases), "floats": float_results()}))

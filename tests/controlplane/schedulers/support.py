@@ -6,6 +6,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 from controlplane.model.fabric import Fabric
+from vermilion.scheduling.decompose import decompose
 
 KINDS = ("dense", "sparse", "skewed", "wide", "small", "incast", "ring", "uniform", "zero")
 
@@ -31,9 +32,12 @@ def demand_of(kind, n, seed=0):
 
 
 @st.composite
-def problems(draw, most_tors=20, most_switches=9, most_k=5):
+def problems(draw, most_tors=20, most_switches=9, most_k=5, spread=False):
     n = draw(st.integers(2, most_tors))
     fabric = Fabric(n, draw(st.integers(1, most_switches)), draw(st.integers(1, most_k)))
+    if spread:
+        width = draw(st.integers(-(-(n - 1) // fabric.slots), fabric.switches))
+        fabric = Fabric(n, fabric.switches, fabric.k, round_robin_switches=width)
     return demand_of(draw(st.sampled_from(KINDS)), n, draw(st.integers(0, 999))), fabric
 
 
@@ -50,10 +54,25 @@ def check_matchings(slots, fabric):
     assert slots.shape == (fabric.slots, fabric.switches, n)
     assert slots.dtype == np.int16 and slots.flags.c_contiguous
     matchings, tors = slots.reshape(-1, n), np.arange(n)
-    assert (matchings[: n - 1] == (tors + np.arange(1, n)[:, None]) % n).all()
+    for cell in range(n - 1):
+        place = cell // fabric.round_robin_width, cell % fabric.switches
+        assert (slots[place] == (tors + cell + 1) % n).all()
     assert ((matchings >= -1) & (matchings < n) & (matchings != tors)).all()
     ordered = np.sort(matchings, axis=1)
     assert ((ordered[:, 1:] != ordered[:, :-1]) | (ordered[:, 1:] == -1)).all()
+
+
+def demand_mask(fabric):
+    """[slot, switch]"""
+    mask = np.ones((fabric.slots, fabric.switches), bool)
+    for switch in range(fabric.switches):
+        mask[np.flatnonzero(fabric.phase_shifts(switch)), switch] = False
+    return mask
+
+
+def proportional(demand, cells):
+    counts = (demand * cells // max(demand.sum(0).max(), demand.sum(1).max(), 1)).astype(int)
+    return decompose(counts, cells)
 
 
 def cells_of(slots, dead_switches=()):

@@ -8,16 +8,17 @@ from controlplane.model.errors import InputError
 from controlplane.model.fabric import Fabric
 from controlplane.schedulers.build import build_slots
 from controlplane.schedulers.custom import FixedSchedule, PluginError
-from tests.controlplane.schedulers.support import cells_of, check_matchings, demand_of, problems
+from tests.controlplane.schedulers.support import (
+    cells_of,
+    check_matchings,
+    demand_of,
+    problems,
+    proportional,
+)
 from vermilion.scheduling.decompose import decompose
 
 FABRIC = Fabric(4, 2)  # 9 demand cells
 DEMAND = demand_of("dense", 4)
-
-
-def proportional(demand, cells):
-    counts = (demand * cells // max(demand.sum(0).max(), demand.sum(1).max(), 1)).astype(int)
-    return decompose(counts, cells)
 
 
 def returning(last):

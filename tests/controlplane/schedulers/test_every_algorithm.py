@@ -92,7 +92,7 @@ def test_schedules_go_around_what_is_dead(algorithm, outage):
 
     cut_off = np.zeros((n, n), bool)
     for switch in dead_switches:
-        for shift in fabric.shifts(switch):
+        for shift in range(switch + 1, n, fabric.switches):
             cut_off[np.arange(n), (np.arange(n) + shift) % n] = True
     cut_off[list(dead_tors)] = cut_off[:, list(dead_tors)] = False
     reconnected = cut_off & (cells_of(slots, dead_switches) > 0)

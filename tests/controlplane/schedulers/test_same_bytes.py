@@ -42,7 +42,7 @@ def test_interpreted_sources_give_the_same_bytes_and_say_once_that_they_are_slow
     assert result.returncode == 0, result.stderr
     assert json.loads(result.stdout) == {
         "compiled": False,
-        "digests": PINNED | digests.digests(digests.edge_cases()),
+        "digests": PINNED | digests.digests([*digests.link_cases(), *digests.edge_cases()]),
         "floats": digests.float_results(),
     }
     assert result.stderr.count(SLOW_PATH_NOTICE) == 1
