@@ -136,7 +136,8 @@ def _convert_text_numbers(rows: list[Row], name: str, decimal_mark: str | None) 
                 f"{name}, row {at + 1}, column {column + 1}: the text {quote(text)} could be two "
                 "numbers; give --input-format decimal-point or decimal-comma."
             )
-        if mark == "," and {".", ","} & set(text) and (value := number(text, mark)) is not None:
+        is_plain = text.isdecimal() or (mark != "," and text.isascii())  # and may be a label
+        if not is_plain and (value := number(text, mark or ".")) is not None:
             rows[at][column] = value
 
 

@@ -63,6 +63,7 @@ SAME = {
     "xlsx with labels, a margin and text": xlsx(tm=[["# Gbps"], *LABELLED[1:]]),
     "xlsx with a title beside the margin": xlsx(tm=LABELLED),
     "xlsx with decimal commas": xlsx(tm=[[0, "1.500,5", 2], [3, 0, "12.000"], ROWS[2]]),
+    "xlsx with thousands spaces": xlsx(tm=[ROWS[0], [3, 0, "12\u00a0000"], ROWS[2]]),
     "xlsx after a cover": xlsx(about=[["Made in", 2024]], tm=ROWS),
     "xlsx after a hidden sheet": xlsx(["old"], old=[[0, 1], [1, 0]], tm=ROWS),
     "xlsx with a saved formula": edited(FORMULA, b"<v />", b"<v>3</v>"),
