@@ -1,6 +1,7 @@
 """Compiles the modules that start with `# cython:`. Without a compiler they run as they are."""
 
 import copy
+import filecmp
 import gc
 import hashlib
 import os
@@ -90,8 +91,11 @@ class BuildChanged(build_ext):
         names = {extension.name for extension in self.extensions}
         for folder in self.folders:
             for path in [path for name in PACKAGES for path in (folder / name).rglob("*.so")]:
-                if ".".join(path.relative_to(folder).parts).rsplit(".", 2)[0] not in names:
-                    path.unlink()  # Python would import it in place of a source
+                module = path.relative_to(folder)
+                built = Path(self.build_lib, module)
+                is_foreign = built.exists() and not filecmp.cmp(path, built)
+                if is_foreign or ".".join(module.parts).rsplit(".", 2)[0] not in names:
+                    path.unlink()  # Python would import it, whatever the source now says
         super().run()
 
     def build_extensions(self) -> None:

@@ -103,8 +103,9 @@ def test_only_what_changed_is_compiled_again_and_nothing_stale_stays(checkout):
     assert checkout.prepare() == ""
 
     checkout.write("controlplane/native/factor.pxd", "cdef inline int factor():\n    return 3\n")
+    next(checkout.root.glob("controlplane/plain.*.so")).write_text("from another build")
     checkout.prepare()
-    assert checkout.value("scaled") == "30"
+    assert (checkout.value("scaled"), checkout.value("plain")) == ("30", "1")
     assert checkout.modules()["plain"] == first["plain"]
 
     checkout.write("controlplane/plain.py", f"{HEADER}VALUE = (\n")
