@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Usage: scripts/check_install.sh [wheel] [sdist] [git]. Installs the checkout in those ways, by
-# default all three, and runs a cluster from each in a folder outside it, with the compiled kernel.
+# default all three, and runs the main commands from each in a folder outside it, compiled.
+# The sdist gets every dependency at its lower bound, and git gets Python 3.14.
 set -euo pipefail
 source "$(dirname "${BASH_SOURCE[0]}")/environment.sh"
 
@@ -8,65 +9,97 @@ ways=${*:-wheel sdist git}
 for way in $ways; do
     [[ $way =~ ^(wheel|sdist|git)$ ]] || fail "unknown way '$way'; choose from wheel, sdist, git."
 done
+ways=$(printf '%s\n' $ways | sort -ru)
 prepare dev
 work=$(mktemp -d)
-trap 'rm -rf "$work"' EXIT
+trap 'wait; rm -rf "$work"' EXIT
 unset PYTHONPATH
 export XDG_STATE_HOME=$work/state PIP_DISABLE_PIP_VERSION_CHECK=1
 
 quietly() {
-    "$@" >"$work/log" 2>&1 || {
-        tail -n 30 "$work/log" >&2
+    local log
+    log=$(mktemp "$work/log.XXXXXX")
+    "$@" >"$log" 2>&1 || {
+        tail -n 30 "$log" >&2
         fail "this failed: $*"
     }
 }
 
-# A repository of the files as they are now, less what git ignores, so no kernel comes ready built.
+# The test suite runs optimized code. Here the packaging is checked, so compile the quickest way.
+printf '#!/bin/sh\nexec %s "$@" -O0\n' "${CC:-cc}" >"$work/cc"
+chmod +x "$work/cc"
+
+# A repository of the files as they are now, less what git ignores, so nothing comes ready built.
 quietly git init --bare "$work/repo.git"
 snapshot=(git -C "$ROOT" --git-dir "$work/repo.git" --work-tree "$ROOT")
 quietly "${snapshot[@]}" add --all
 quietly "${snapshot[@]}" -c user.name=check -c user.email=check@localhost -c commit.gpgsign=false \
     commit --no-verify --message snapshot
 
-# One environment serves all three. The first install shows that the dependencies are declared.
-quietly "$VENV/bin/python" -m venv "$work/venv"
-pip=("$work/venv/bin/python" -m pip)
+lower_bounds() {
+    "$VENV/bin/python" - "$ROOT/pyproject.toml" "$1" "$2" <<'PYTHON'
+import pathlib, sys, tomllib
+from packaging.requirements import Requirement
 
-for way in $ways; do
-    began=$SECONDS
+path, table, key = sys.argv[1:]
+for requirement in map(Requirement, tomllib.loads(pathlib.Path(path).read_text())[table][key]):
+    bounds = [bound.version for bound in requirement.specifier if bound.operator == ">="]
+    if not bounds:
+        sys.exit(f"error: {requirement} has no lower bound in {path}.")
+    requirement.specifier &= f"=={bounds[0]}"
+    print(requirement)
+PYTHON
+}
+
+install() {
+    local way=$1 python=$VENV/bin/python wanted="" package
+    local pip=("$work/$way/venv/bin/python" -m pip install --no-compile)
+    case $way in
+    sdist) wanted=${OLDEST_PYTHON:-python3.11} ;; # old releases have no wheels for a new Python
+    git) wanted=${NEWEST_PYTHON:-python3.14} ;;
+    esac
+    if [[ $wanted ]] && "$wanted" -c '' 2>/dev/null; then
+        python=$wanted
+    elif [[ $wanted ]]; then
+        [[ $wanted != "${OLDEST_PYTHON:-}" && $wanted != "${NEWEST_PYTHON:-}" ]] ||
+            fail "cannot run $wanted, which the $way way was told to use."
+        echo "$way: $wanted is missing, so this way checks no other versions than .venv's" >&2
+    fi
+    quietly "$python" -m venv "$work/$way/venv"
+    export CC=$work/cc
     if [[ $way == git ]]; then
         package=git+file://$work/repo.git
     else
-        quietly git clone "$work/repo.git" "$work/source"
-        quietly "$VENV/bin/python" -m build "--$way" --outdir "$work/$way" "$work/source"
-        rm -rf "$work/source"
+        quietly git clone "$work/repo.git" "$work/$way/source"
+        quietly "$VENV/bin/python" -m build "--$way" --outdir "$work/$way" "$work/$way/source"
+        rm -rf "$work/$way/source"
         package=$(echo "$work/$way"/vermilion-*)
     fi
-    quietly "${pip[@]}" install --no-compile "$package"
-    mkdir "$work/run-$way"
-    cd "$work/run-$way"
-    quietly "$work/venv/bin/vermilion" launch 4 --switches 2 --traffic ring --period 200ms \
-        --periods 10 --run-dir run
-    quietly "$work/venv/bin/python" - "$ROOT" <<'PYTHON'
-import json, subprocess, sys
-from importlib.metadata import files
-from pathlib import Path
+    if [[ $way == sdist && $python == "$wanted" ]]; then
+        lower_bounds build-system requires >"$work/tools.txt"
+        lower_bounds project dependencies >"$work/oldest.txt"
+        quietly "${pip[@]}" --requirement "$work/tools.txt"
+        pip+=(--no-build-isolation --constraint "$work/oldest.txt")
+    fi
+    quietly "${pip[@]}" "$package"
+}
 
-import vermilion
-
-assert Path(vermilion.__file__).is_relative_to(sys.prefix), vermilion.__file__
-assert json.loads(Path("run/run.json").read_text())["compiled"], "the kernel ran interpreted"
-command = [sys.executable, "-m", "vermilion", "report", "run", "--json"]
-report = json.loads(subprocess.check_output(command))
-assert report["verdict"] == "sound", report
-assert report["epochs_committed"] and report["bytes"]["delivered"], report
-
-root, installed = Path(sys.argv[1]), {str(file) for file in files("vermilion")}
-for package in ("controlplane", "node_agent", "switch_agent", "vermilion"):
-    for path in (root / package).rglob("*"):
-        name = str(path.relative_to(root))
-        assert path.suffix not in (".py", ".html", ".css", ".js") or name in installed, name
-PYTHON
-    quietly "${pip[@]}" uninstall --yes vermilion
-    echo "$way: ran a sound cluster with the compiled kernel ($((SECONDS - began)) s)"
+# The installs overlap. The commands wait for them all, since a live cluster wants a quiet machine.
+installs=()
+for way in $ways; do
+    install "$way" &
+    installs+=($!)
 done
+for pid in "${installs[@]}"; do
+    wait "$pid"
+done
+echo "installed after $SECONDS s"
+
+status=0
+for way in $ways; do
+    mkdir "$work/$way/outside"
+    cd "$work/$way/outside"
+    echo -n "$way: "
+    "$work/$way/venv/bin/python" "$ROOT/scripts/check_commands.py" || status=1
+done
+exit $status
