@@ -4,10 +4,15 @@ import math
 import multiprocessing
 import os
 import signal
+import sys
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
-from typing import TypeVar
+from contextlib import contextmanager
+from types import ModuleType
+from typing import Any, TypeVar
+
+import cloudpickle
 
 from controlplane.model.errors import InputError, VermilionError
 from vermilion.run.machine import cores
@@ -22,7 +27,7 @@ def run_tasks(title: str, tasks: Sequence[Callable[[], Value]], jobs: int | None
         raise InputError(f"--jobs must be at least 1, not {jobs}.")
     jobs = min(jobs or math.ceil(cores()), len(tasks))
     with progress_bar(title, len(tasks)) as advance:
-        if jobs > 1:
+        if jobs > 1 and not multiprocessing.current_process().daemon:  # which may start no others
             return _in_processes(tasks, jobs, lambda: advance(1))
         return [(task(), advance(1))[0] for task in tasks]
 
@@ -34,7 +39,9 @@ def _in_processes(
     # Not fork: the progress bar and HiGHS both have threads.
     with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _start_worker) as pool:
         try:
-            futures = [pool.submit(task) for task in tasks]
+            pickled = [cloudpickle.dumps(task) for task in tasks]  # with users' own functions
+            with _without_main():
+                futures = [pool.submit(_run_pickled, task) for task in pickled]
             for future in as_completed(futures):
                 future.result()
                 on_done()
@@ -47,6 +54,21 @@ def _in_processes(
                 worker.terminate()
             raise
     return [future.result() for future in futures]
+
+
+@contextmanager
+def _without_main() -> Iterator[None]:
+    """A worker that starts meanwhile does not run the caller's script again."""
+    main = sys.modules["__main__"]
+    sys.modules["__main__"] = ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = main
+
+
+def _run_pickled(task: bytes) -> Any:
+    return cloudpickle.loads(task)()
 
 
 def _start_worker() -> None:

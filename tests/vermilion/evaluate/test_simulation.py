@@ -11,6 +11,7 @@ import pytest
 
 from controlplane.model.fabric import Fabric
 from tests.conftest import ROOT
+from vermilion.evaluate.fct.cases import system_of
 from vermilion.evaluate.fct.parameters import Setup
 from vermilion.evaluate.fct.settings import SYSTEMS
 from vermilion.evaluate.fct.simulation import COMPILED, simulate
@@ -35,7 +36,7 @@ def make_setup(tors, switches, hosts=1, **options):
 
 def run(system, setup, flows, end_ns=10 * MS, duration_ns=None):
     workload = listed_workload(np.array(flows, dtype=np.int64), setup)
-    return simulate(system, setup, workload, duration_ns, end_ns, 0)
+    return simulate(system_of(system), setup, workload, duration_ns, end_ns, 0)
 
 
 def finishes(system, setup, *flows):
@@ -107,7 +108,7 @@ def test_rotorlb_prefers_the_direct_circuit_and_valiant_spreads_evenly():
 def test_relays_hold_no_more_than_they_may(system, cells):
     setup = make_setup(8, 2, host_bps=10**12)
     flows = np.array([(0, source, 0, 10**8) for source in range(1, 8)])
-    network, _ = build_system(system, setup, listed_workload(flows, setup), 0)
+    network, _ = build_system(system_of(system), setup, listed_workload(flows, setup), 0)
     most = 0
     for _ in range(60):
         network.run(rotor_cycle(setup.fabric), 1)
@@ -167,7 +168,7 @@ def test_greedy_sees_a_queue_after_one_slot_and_serves_it_after_another():
 @pytest.mark.parametrize("seed", range(5))
 def test_greedys_first_matching_is_the_heaviest(seed):
     backlog = np.random.default_rng(seed).integers(0, 9, (5, 5)) * (1 - np.eye(5, dtype=int))
-    matching = heaviest_matchings(backlog, rotor_cycle(Fabric(5, 2))[0], 4)[0]
+    matching = heaviest_matchings(backlog, rotor_cycle(Fabric(5, 2))[0], [4.0, 4.0])[0]
     best = max(backlog[range(5), order].sum() for order in itertools.permutations(range(5)))
     assert backlog[range(5), matching].sum() == best
 
@@ -177,7 +178,7 @@ def test_the_closed_loop_acts_one_period_after_the_round_robin_phase_that_counte
     # starts, so slot 2 * 12 + 3 is the first of an unbroken run of circuits.
     setup = make_setup(4, 1)
     workload = listed_workload(np.array([(0, 0, 2, 10**8)]), setup)
-    network, controller = build_system("optimal-closed-loop", setup, workload, 0)
+    network, controller = build_system(system_of("optimal-closed-loop"), setup, workload, 0)
     served = []
     for circuits, slots in itertools.islice(controller, 6):
         for _ in range(slots):
@@ -195,7 +196,7 @@ def test_a_computation_delays_and_thins_the_closed_loops_updates(compute_ns, fir
     # The flow is counted in period 1, which a computation of 500 µs skips for period 5.
     setup = make_setup(32, 4, compute_ns=compute_ns)
     workload = listed_workload(np.array([(0, 0, 2, 10**9)]), setup)
-    network, controller = build_system("optimal-closed-loop", setup, workload, 0)
+    network, controller = build_system(system_of("optimal-closed-loop"), setup, workload, 0)
     for circuits, slots in controller:
         if (circuits[:, :, 0] == 2).sum() > 48:
             break
@@ -210,7 +211,8 @@ def test_the_closed_loop_follows_shifts_that_one_schedule_cannot():
     workload = traffic.draw(setup, 0.4, 0)
     one, closed = (
         np.median(
-            simulate(system, setup, workload, None, 400 * MS, 0).finish_ns - workload.flows[:, 0]
+            simulate(system_of(system), setup, workload, None, 400 * MS, 0).finish_ns
+            - workload.flows[:, 0]
         )
         for system in ("optimal", "optimal-closed-loop")
     )
@@ -223,12 +225,12 @@ def test_bytes_are_conserved_and_no_flow_beats_its_link(system, shortest_first):
     setup = make_setup(7, 3, 2, shortest_first=shortest_first, opera_cutoff_bytes=200_000)
     workload = PoissonTraffic(pattern("skew-0.5", 7), SMALL, 100_000).draw(setup, 1.2, 1)
     start_ns, size = workload.flows[:, 0], workload.flows[:, 3]
-    cut = simulate(system, setup, workload, None, 100_000, 0)
+    cut = simulate(system_of(system), setup, workload, None, 100_000, 0)
     assert cut.delivered_bytes + cut.queued_bytes == size.sum()
     assert size[np.isfinite(cut.finish_ns)].sum() < cut.delivered_bytes < size.sum()
     assert 0 < cut.downlink_utilization <= 1
     assert 0 < cut.uplink_utilization <= 1 - 0.1 / (3 if system == "opera" else 1)
-    whole = simulate(system, setup, workload, None, 100 * MS, 0)
+    whole = simulate(system_of(system), setup, workload, None, 100 * MS, 0)
     assert whole.delivered_bytes == sum(whole.hop_bytes) == size.sum()
     assert np.isfinite(whole.finish_ns).all()
     assert (whole.finish_ns - start_ns >= size / 12.5 - 0.1).all()
@@ -239,7 +241,7 @@ def test_long_flows_match_processor_sharing():
     # With the other links idle, a host is an M/G/1 queue whose mean time is size / (1 - load).
     setup = make_setup(2, 4, 1)
     workload = PoissonTraffic(pattern("ring", 2), WEB_SEARCH, 5000 * MS).draw(setup, 0.5, 0)
-    outcome = simulate("optimal", setup, workload, None, 6000 * MS, 0)
+    outcome = simulate(system_of("optimal"), setup, workload, None, 6000 * MS, 0)
     times_ns = outcome.finish_ns - workload.flows[:, 0]
     assert times_ns.sum() / (workload.flows[:, 3].sum() / 12.5) == pytest.approx(2, rel=0.06)
 
@@ -261,19 +263,25 @@ def test_poisson_flows_follow_the_average_that_vermilion_is_told(name, shift_ns)
 
 def test_an_unfinished_flow_marks_just_the_percentiles_that_it_could_change():
     times = np.arange(1.0, 101)
-    assert percentile(times, times > 0, 99) == (99, False)
-    assert percentile(times, times != 100, 99) == (99, False)
-    assert percentile(times, times != 99, 99) == (99, True)
-    assert percentile(times, times != 99, 50) == (50, False)
-    assert percentile(times, times != 1, 50) == (50, True)  # young, but it could end up anywhere
+    assert percentile(times, times > 0, "99") == (99, False)
+    assert percentile(times, times != 100, "99") == (99, False)
+    assert percentile(times, times != 99, "99") == (99, True)
+    assert percentile(times, times != 99, "50") == (50, False)
+    assert percentile(times, times != 1, "50") == (50, True)  # young, but it could end up anywhere
 
 
 @pytest.mark.skipif(not COMPILED, reason="there is nothing to compare with")
-def test_the_simulator_gives_the_same_results_interpreted(cli):
+@pytest.mark.parametrize(
+    "options",
+    [
+        "--traffic skew-0.5 --service round-robin,shortest-first",
+        "--traffic skew-0.5 --packet-size 9000",
+        "--traffic alltoall:1MB --uplink-rate tor-2/switch-1=30Gbps",
+    ],
+)
+def test_the_simulator_gives_the_same_results_interpreted(cli, options):
     arguments = "evaluate fct 6 --switches 3 --load 0.9 --duration 150us --drain 100us --jobs 1"
-    arguments += (
-        " --traffic skew-0.5 --opera-cutoff 3MB --service round-robin,shortest-first --json"
-    )
+    arguments += f" --opera-cutoff 3MB --json {options}"
     command = [sys.executable, "-m", "tests.interpreted", "vermilion/evaluate", *arguments.split()]
     interpreted = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True)
     assert "runs interpreted" in interpreted.stderr

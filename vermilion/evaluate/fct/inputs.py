@@ -4,20 +4,23 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controlplane.model.errors import InputError
 from vermilion.evaluate.evaluation import sources_of
 from vermilion.evaluate.fct.parameters import Setup
 from vermilion.evaluate.fct.workload import FlowSet, PoissonTraffic, listed_workload
+from vermilion.scheduling.arguments import floats, square
 from vermilion.settings.load import Settings
 from vermilion.text.terminal import Notify
 from vermilion.text.units import format_time
+from vermilion.traffic.collectives import collective_flows, is_collective
 from vermilion.traffic.demand import Demand, demand_of, load_demand, rack_count
-from vermilion.traffic.formats.parsed import HostFlows
+from vermilion.traffic.formats.parsed import HostFlows, RackMatrix
 from vermilion.traffic.formats.read import read_traffic
 from vermilion.traffic.formats.size_distribution import read_flow_sizes
 from vermilion.traffic.formats.source import source_name
-from vermilion.traffic.options import ReadOptions
+from vermilion.traffic.options import DEFAULT_OPTIONS, ReadOptions
 from vermilion.traffic.patterns import POISSON_PREFIX, is_pattern
 from vermilion.traffic.sizes import WEB_SEARCH
 
@@ -37,9 +40,21 @@ class Inputs:
     sizes_name: str | None = None
     shift_ns: int = 0
 
+    @property
+    def flows_wait(self) -> bool:
+        return isinstance(self.traffic, FlowSet) and self.traffic.triggers is not None
+
 
 def read_inputs(settings: Settings, notify: Notify) -> Inputs:
+    if _is_matrix(settings.traffic):
+        demand = demand_of(_matrix(settings.traffic), "a matrix", settings.tors, DEFAULT_OPTIONS)
+        return _poisson(settings, demand, "", notify)
     source = _one(settings, "traffic") or "websearch"
+    if is_collective(source):
+        if "hosts_per_rack" in settings.given and settings.hosts_per_rack != 1:
+            notify(f"The hosts per rack setting is not used: {source} has one host on each ToR.")
+        flows = collective_flows(source, settings.tors or DEFAULT_TORS)
+        return _listed(settings, flows, source, DEFAULT_OPTIONS, notify)
     if is_pattern(source):
         demand = load_demand(source, settings.tors or DEFAULT_TORS, seed=settings.seed)
         return _poisson(settings, demand, source, notify)
@@ -48,6 +63,18 @@ def read_inputs(settings: Settings, notify: Notify) -> Inputs:
     if isinstance(parsed, HostFlows):
         return _listed(settings, parsed, name, options, notify)
     return _poisson(settings, demand_of(parsed, name, settings.tors, options), source, notify)
+
+
+def _is_matrix(traffic: object) -> bool:
+    items = traffic if isinstance(traffic, list | tuple) else [traffic]
+    return not all(isinstance(item, str | Path) for item in items)
+
+
+def _matrix(traffic: object) -> RackMatrix:
+    values = floats(square(traffic, "Traffic")).copy()
+    if not (np.isfinite(values) & (values >= 0)).all():
+        raise InputError("A traffic matrix must be finite and not negative.")
+    return RackMatrix(values)
 
 
 def _one(settings: Settings, key: str) -> str | None:
@@ -71,6 +98,8 @@ def _poisson(settings: Settings, demand: Demand, source: str, notify: Notify) ->
         sizes_file = None
     duration_ns, shift_ns, loads = settings.duration, settings.shift, settings.load
     sizes = read_flow_sizes(sizes_file) if sizes_file else WEB_SEARCH
+    for notice in sizes.notices:
+        notify(notice)
     traffic = PoissonTraffic(demand.matrix, sizes, duration_ns, shift_ns)
     setup = _setup(settings, len(demand.matrix), None)
     traffic.check_count(setup, max(loads))
@@ -83,31 +112,42 @@ def _poisson(settings: Settings, demand: Demand, source: str, notify: Notify) ->
 def _listed(
     settings: Settings, parsed: HostFlows, name: str, options: ReadOptions, notify: Notify
 ) -> Inputs:
-    flows, notices = parsed.flows[parsed.flows[:, 3] > 0], list(parsed.notices)
+    for notice in parsed.notices:
+        notify(notice)
+    for key in ["load", "shift", "flow_sizes"] + ["duration"] * bool(parsed.triggers):
+        if key in settings.given:
+            what = key.replace("_", " ")
+            notify(f"The {what} setting is not used: {name} has its own sizes and times.")
+    if parsed.triggers:  # which know each flow by its row
+        flows, duration_ns = parsed.flows.copy(), None
+        flows[:, 0] -= flows[:, 0].min()
+    else:
+        duration_ns = settings.given.get("duration")
+        flows = _in_order(parsed.flows, name, duration_ns, notify)
+    tors = settings.tors or max(2, rack_count(parsed, options))
+    setup = _setup(settings, tors, options.hosts_per_rack)
+    arrivals_ns = duration_ns or int(flows[:, 0].max()) + 1
+    workload = listed_workload(flows, setup, parsed.triggers)
+    return Inputs(setup, name, workload, arrivals_ns, duration_ns)
+
+
+def _in_order(
+    listed: NDArray[np.int64], name: str, duration_ns: int | None, notify: Notify
+) -> NDArray[np.int64]:
+    flows = listed[listed[:, 3] > 0]
     if not len(flows):
         raise InputError(f"{name} has no flow with any bytes.")
-    if empty := len(parsed.flows) - len(flows):
-        notices.append(f"Flows of 0 bytes are left out: {empty:,} in {name}.")
+    if empty := len(listed) - len(flows):
+        notify(f"Flows of 0 bytes are left out: {empty:,} in {name}.")
     flows = flows[np.argsort(flows[:, 0], kind="stable")]
     flows[:, 0] -= flows[0, 0]  # as `launch` and `simulate` replay it
-    notices += [
-        f"The {key.replace('_', ' ')} setting is not used: {name} has its own sizes and times."
-        for key in ("load", "shift", "flow_sizes")
-        if key in settings.given
-    ]
-    duration_ns = settings.given.get("duration")
     if duration_ns and (late := int((flows[:, 0] >= duration_ns).sum())):
-        notices.append(
+        notify(
             f"Flows that start after the duration of {format_time(duration_ns)} are left out: "
             f"{late:,} of {len(flows):,} in {name}."
         )
         flows = flows[: len(flows) - late]
-    for notice in notices:
-        notify(notice)
-    tors = settings.tors or max(2, rack_count(parsed, options))
-    setup = _setup(settings, tors, options.hosts_per_rack)
-    arrivals_ns = duration_ns or int(flows[-1, 0]) + 1
-    return Inputs(setup, name, listed_workload(flows, setup), arrivals_ns, duration_ns)
+    return np.asarray(flows)
 
 
 def _setup(settings: Settings, tors: int, hosts_per_rack: int | None) -> Setup:
@@ -117,5 +157,6 @@ def _setup(settings: Settings, tors: int, hosts_per_rack: int | None) -> Setup:
         fabric=fabric,
         hosts_per_rack=hosts_per_rack or given.get("hosts_per_rack", fabric.switches),
         host_bps=given.get("host_rate", fabric.link_bps),
+        hosts_follow_uplinks="host_rate" not in given,
         greedy_interval_ns=given.get("greedy_interval", fabric.slot_ns),
     )

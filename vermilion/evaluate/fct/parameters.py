@@ -11,6 +11,7 @@ from vermilion.settings.load import declared
 
 MAX_TORS = 512
 MAX_HOSTS = 1 << 20
+HEADER_BYTES = 64  # of each packet, and all of an acknowledgement, as in Opera's simulator
 _AGENTS = declared(Config)
 
 
@@ -41,6 +42,12 @@ class Setup:
     opera_bulk: Annotated[
         str, Setting("opera_bulk", ("rotorlb", "direct"), "How Opera routes bulk flows.")
     ] = "rotorlb"
+    packet_bytes: Annotated[
+        int | None,
+        Setting("packet_size", "size", "Charge for packets.", "128B", "1MB", shown="a fluid"),
+    ] = None
+    hosts_follow_uplinks: bool = False
+    """Give each rack's hosts the rate of its fastest uplink, in place of `host_bps`."""
 
     def __post_init__(self) -> None:
         if self.fabric.tors > MAX_TORS:
@@ -49,6 +56,14 @@ class Setup:
             raise InputError(f"The simulator takes 1 to {MAX_HOSTS:,} hosts, not {self.hosts:,}.")
         if not 1 <= self.host_slot_bytes <= 1 << 40:
             raise InputError("The host rate must let a slot carry between 1 byte and 1 TiB.")
+        slowest_bps = min(map(min, self.fabric.link_rates_bps()))
+        if (self.packet_bytes or 0) > (cell_bytes := self.fabric.cell_bytes_at(slowest_bps)):
+            raise InputError(
+                f"A packet of {self.packet_bytes:,} bytes does not fit in a slot, which carries "
+                f"{cell_bytes:,}; lower --packet-size or lengthen --send-time."
+            )
+        if self.quantizer == "paper" and self.fabric.k == 1:
+            raise InputError("The paper's quantizer rounds every demand to zero when k is 1.")
 
     @property
     def hosts(self) -> int:

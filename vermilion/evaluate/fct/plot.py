@@ -6,26 +6,33 @@ from typing import TYPE_CHECKING, Any
 
 from vermilion.evaluate.evaluation import Result
 from vermilion.evaluate.fct.settings import SYSTEMS
-from vermilion.evaluate.fct.table import label, size_label
-from vermilion.evaluate.figures import COLOURS, MARKERS, panels
+from vermilion.evaluate.fct.table import label, percentile_name, size_label
+from vermilion.evaluate.figures import COLOURS, MARKERS, literal, panels
+from vermilion.text.units import format_time
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
-def draw(results: list[Result]) -> "Figure":
-    """A row of 99th percentiles and one of medians, with a column for each load and one more."""
+def draw(results: list[Result], shown: list[str], *, with_job: bool) -> "Figure":
+    """Rows for the highest and lowest percentile, with a column for each load and one more."""
+    others = dict.fromkeys(r["system"] for r in results if r["system"] not in SYSTEMS)
+    places = {name: place for place, name in enumerate([*SYSTEMS, *others])}
+    results = [result | {"place": places[result["system"]]} for result in results]
+    if with_job:
+        return _jobs(results)
     loads = list(dict.fromkeys(result["load"] for result in results))
     columns = len(loads) + 1
     figure, axes = panels(2 * columns, columns, 2.5 if columns > 3 else 3.6, 2.9)
-    for row, (name, title) in enumerate([("p99", "99th percentile"), ("p50", "Median")]):
+    percents = {*shown, "50"} if len(shown) == 1 else shown
+    for row, percent in enumerate([max(percents, key=float), min(percents, key=float)]):
         first = axes[row * columns]
-        first.set_ylabel(f"{title} (µs, fabric time)")
+        first.set_ylabel(f"{percentile_name(percent).capitalize()} (µs, fabric time)")
         for panel, load in zip(axes[row * columns :], loads, strict=False):
             if panel is not first:
                 panel.sharey(first)
-            _times(panel, [result for result in results if result["load"] == load], name)
+            _times(panel, [result for result in results if result["load"] == load], f"p{percent}")
             if load is not None and not row:
                 panel.set_title(f"Load {load * 100:g}%")
     _utilization(axes[columns - 1], results)
@@ -36,11 +43,26 @@ def draw(results: list[Result]) -> "Figure":
 
 def _style(result: Result) -> dict[str, Any]:
     """Systems that later ones often coincide with are wider, so that they still show."""
-    place = SYSTEMS.index(result["system"])
-    dashes = "--" if result["service"] == "shortest-first" else "-"
-    style = {"color": COLOURS[place], "marker": MARKERS[place], "linestyle": dashes}
+    turn, place = divmod(result["place"], len(COLOURS))
+    dashes = "--" if result["service"] == "shortest-first" else "-."[: 1 + turn]
+    marker = MARKERS[(place + 3 * turn) % len(MARKERS)]
+    style = {"color": COLOURS[place - turn], "marker": marker, "linestyle": dashes}
     width = {"optimal": 3.4, "paper": 2.2, "rotornet": 2.2}.get(result["system"], 1.0)
     return style | {"markersize": 3 + width, "linewidth": width, "fillstyle": "none"}
+
+
+def _jobs(results: list[Result]) -> "Figure":
+    figure, [panel] = panels(1, 1, 7, 1 + 0.3 * len(results))
+    for row, result in enumerate(results):
+        job_ns = result["job_ns"]
+        bar = panel.barh(-row, (job_ns or 0) / 1000, color=_style(result)["color"])
+        panel.bar_label(bar, ["unfinished" if job_ns is None else format_time(job_ns)], padding=3)
+    panel.axvline(results[0]["job_bound_ns"] / 1000, color="black", ls=":", label="lower bound")
+    panel.set_yticks(range(0, -len(results), -1), [literal(label(result)) for result in results])
+    panel.set_xlabel("Job (µs, fabric time)")
+    panel.margins(x=0.15)
+    panel.grid(visible=False)
+    return figure
 
 
 def _times(panel: "Axes", results: list[Result], name: str) -> None:
@@ -48,7 +70,7 @@ def _times(panel: "Axes", results: list[Result], name: str) -> None:
         sizes = {at: size for at, size in enumerate(result["by_size"]) if size["flows"]}
         times_us = {at: size[f"{name}_ns"] / 1000 for at, size in sizes.items()}
         style = _style(result)
-        panel.plot(list(times_us), list(times_us.values()), **style, label=label(result))
+        panel.plot(list(times_us), list(times_us.values()), **style, label=literal(label(result)))
         for at, size in sizes.items():
             if size[f"{name}_is_lower_bound"]:
                 arrow: dict[str, Any] = {"marker": r"$\uparrow$", "markersize": 11, "ls": ""}

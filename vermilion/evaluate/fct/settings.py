@@ -1,5 +1,6 @@
 """The settings of `vermilion evaluate fct`. Those of the simulated datacenter are in `Setup`."""
 
+from decimal import Decimal, InvalidOperation
 from typing import Any
 
 from controlplane.model.config import Config
@@ -21,6 +22,9 @@ SYSTEMS = (
     "optimal-closed-loop",
     "paper-closed-loop",
 )
+BASELINES = ("greedy", "rotornet", "sirius", "opera")
+CLOSED_LOOP = "-closed-loop"
+PERCENTILES = ("50", "99")  # in every result
 SERVICES = ("round-robin", "shortest-first")
 
 
@@ -30,7 +34,18 @@ def _load(value: object) -> float:
     return load
 
 
-_TRAFFIC = "A flow list, or a pattern or matrix for Poisson flows to follow."
+def _percentile(value: object) -> str:
+    """As it stands in a key, such as 99.9 in `p99.9_ns`."""
+    try:
+        percent = Decimal(str(value).lower().removeprefix("p").removesuffix("%"))
+        if 0 < percent <= 100 and percent == round(percent, 6):
+            return f"{percent.normalize():f}"
+    except InvalidOperation:
+        pass
+    raise InputError(f"A percentile is above 0 and at most 100, such as 99.9, not {value!r}.")
+
+
+_TRAFFIC = "A flow list, a collective, or a pattern or matrix for Poisson flows to follow."
 _LOADS = (0.05, 0.1, 0.2, 0.4, 0.6)
 _FILE: dict[str, Any] = {"unit": lambda value: value, "names_file": True}
 FCT = (
@@ -48,14 +63,32 @@ FCT = (
         Setting("system", SYSTEMS, "", default=SYSTEMS[:-1], shown="all but the last", many=True),
         Setting("service", SERVICES, "Or both.", default=SERVICES[:1], many=True),
         Setting("duration", "time", "Fabric time in which flows start.", "1ns", default=20_000_000),
-        Setting("drain", "time", "Further time for them to finish.", default=100_000_000),
+        Setting(
+            "drain",
+            "time",
+            "Further time for them to finish.",
+            default=100_000_000,
+            shown="100ms, but no limit if flows wait for each other",
+        ),
+        Setting(
+            "percentiles",
+            _percentile,
+            "Of completion times, such as 50,99,99.9.",
+            default=PERCENTILES,
+            metavar="PERCENTS",
+            many=True,
+        ),
         Setting("shift", "time", "Racks change places this often.", default=0, shown="never"),
         Setting("size_bins", "size", "Where bins part.", default=(10**5, 10**6, 10**7), many=True),
     )
     | declared(Fabric)
     | pick(declared(Fabric), tors={"help": "ToRs.", "shown": "16, or the file's"})
     | declared(Setup)
-    | pick(declared(Config), "seed")
+    | pick(
+        declared(Config),
+        "seed",
+        algorithm={"help": "A scheduler to add, in open and closed loop.", "default": None},
+    )
     | pick(
         declared(ReadOptions), "input_format", hosts_per_rack={"shown": "D, but 1 for a flow list"}
     )

@@ -7,22 +7,27 @@ from numpy.typing import NDArray
 
 from controlplane.model.errors import InputError, VermilionError
 from controlplane.native import are_compiled
-from vermilion.evaluate.fct.forwarding import expander, queues, relaying
+from vermilion.evaluate.fct import links
+from vermilion.evaluate.fct.cases import System
+from vermilion.evaluate.fct.forwarding import calendar, expander, packets, paths, queues, relaying
 from vermilion.evaluate.fct.forwarding import network as direct
 from vermilion.evaluate.fct.parameters import Setup
 from vermilion.evaluate.fct.systems import build_system
 from vermilion.evaluate.fct.workload import FlowSet
 
-COMPILED = are_compiled(direct, expander, queues, relaying)
+COMPILED = are_compiled(calendar, direct, expander, packets, paths, queues, relaying)
 _STRIDE_SLOTS = 64  # between looks at signals, and at whether all flows have finished
 
 
 @dataclass(frozen=True, eq=False)
 class Completions:
+    start_ns: NDArray[np.float64]
+    """Infinity for a flow that still waits for others."""
     finish_ns: NDArray[np.float64]
     """When each flow's last byte reached its host, or infinity."""
     end_ns: int
     injected_bytes: int
+    """Like the next two, without headers."""
     delivered_bytes: int
     queued_bytes: int
     hop_bytes: list[int]
@@ -32,7 +37,7 @@ class Completions:
 
 
 def simulate(
-    system: str, setup: Setup, workload: FlowSet, duration_ns: int | None, end_ns: int, seed: int
+    system: System, setup: Setup, workload: FlowSet, duration_ns: int | None, end_ns: int, seed: int
 ) -> Completions:
     """Run until every flow has finished, but no later than the slot that holds `end_ns`.
 
@@ -58,22 +63,27 @@ def simulate(
     finish_ns = np.asarray(network.finish_ns)
     measured_ns = duration_ns or min(finish_ns.max(initial=1), end_ns)
     measured_bits = 8e9 / (np.ceil(measured_ns / fabric.slot_ns) * fabric.slot_ns)
-    downlinks = network.delivered_bytes * measured_bits / (setup.hosts * setup.host_bps)
-    uplinks = network.circuit_bytes * measured_bits / (fabric.tors * fabric.tor_bps)
+    hosts_bps = links.host_rates_bps(setup).sum(dtype=np.float64) * setup.hosts_per_rack
+    downlinks = network.delivered_bytes * measured_bits / hosts_bps
+    uplinks = network.circuit_bytes * measured_bits / sum(fabric.tor_rates_bps())
     advance(end_ns, stop_when_done=True)
 
+    start_ns, reached_ns = np.asarray(network.start_ns), int(network.slot) * fabric.slot_ns
+    started, sizes = start_ns < reached_ns, links.with_headers(flows[:, 3], setup)
     # Each of the three is counted on its own, so the check can fail.
-    injected = int(flows[: network.started, 3].sum())
-    backlogs = [stage.backlog for stage in (network.senders, network.voqs, network.receivers)]
-    queued = int(np.concatenate([*backlogs, network.relays.backlog]).sum())
-    if injected != network.delivered_bytes + queued:
-        raise VermilionError(f"The simulation of {system} did not conserve bytes; this is a bug.")
+    if sizes[started].sum() != network.delivered_bytes + network.queued_bytes():
+        raise VermilionError(
+            f"The simulation of {system.name} did not conserve bytes; this is a bug."
+        )
+    injected = int(flows[started, 3].sum())
+    delivered = int(links.without_headers(sizes - np.asarray(network.receivers.left), setup).sum())
     return Completions(
+        start_ns=start_ns,
         finish_ns=finish_ns,
-        end_ns=int(network.slot) * fabric.slot_ns,
+        end_ns=reached_ns,
         injected_bytes=injected,
-        delivered_bytes=int(network.delivered_bytes),
-        queued_bytes=queued,
+        delivered_bytes=delivered,
+        queued_bytes=injected - delivered,
         hop_bytes=np.trim_zeros(np.asarray(network.hop_bytes), "b").tolist(),
         downlink_utilization=float(downlinks),
         uplink_utilization=float(uplinks),

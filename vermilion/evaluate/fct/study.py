@@ -1,21 +1,29 @@
 """`vermilion evaluate fct`: every system at every load, each on the same flows."""
 
 from dataclasses import asdict, dataclass, replace
-from functools import partial
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
 
 import msgspec
+import numpy as np
 
 from controlplane.model.errors import InputError
 from vermilion.evaluate.evaluation import FORMAT, Evaluation, Result
+from vermilion.evaluate.fct.cases import System, choose_cases
+from vermilion.evaluate.fct.heading import heading
 from vermilion.evaluate.fct.inputs import Inputs, read_inputs
+from vermilion.evaluate.fct.job import job_bound_ns, least_times_ns
+from vermilion.evaluate.fct.links import host_rates_bps
 from vermilion.evaluate.fct.plot import draw
+from vermilion.evaluate.fct.settings import FCT, PERCENTILES
 from vermilion.evaluate.fct.simulation import COMPILED, simulate
 from vermilion.evaluate.fct.summary import summarize
-from vermilion.evaluate.fct.table import COLUMNS, csv_rows, tables
+from vermilion.evaluate.fct.table import csv_text, tables
 from vermilion.evaluate.fct.workload import FlowSet
 from vermilion.evaluate.parallel import run_tasks
-from vermilion.settings.load import Settings
-from vermilion.text.tables import csv_table
+from vermilion.settings.load import Settings, read_settings
+from vermilion.text import terminal
 from vermilion.text.terminal import Notify
 from vermilion.text.units import format_time
 
@@ -25,32 +33,72 @@ MAX_SLOTS = 100_000_000
 @dataclass(frozen=True)
 class Study:
     inputs: Inputs
-    drain_ns: int
+    drain_ns: int | None
+    """None runs a job to its end."""
     edges_bytes: tuple[int, ...]
+    percents: list[str]
     seed: int
+    job_bound_ns: float | None
 
     @property
     def end_ns(self) -> int:
+        if self.drain_ns is None:
+            return MAX_SLOTS * self.inputs.setup.fabric.slot_ns
         return self.inputs.arrivals_ns + self.drain_ns
 
-    def run(self, system: str, service: str, load: float | None) -> Result:
+    def run(self, system: System, service: str, load: float | None) -> Result:
         setup = replace(self.inputs.setup, shortest_first=service == "shortest-first")
         traffic = self.inputs.traffic
         if not isinstance(traffic, FlowSet):
             traffic = traffic.draw(setup, load or 0, self.seed)
         outcome = simulate(system, setup, traffic, self.inputs.duration_ns, self.end_ns, self.seed)
-        case: Result = {"system": system, "service": service, "load": load}
-        return case | summarize(outcome, traffic.flows, self.edges_bytes)
+        result: Result = {"system": system.name, "service": service, "load": load}
+        result |= summarize(outcome, traffic.flows, self.edges_bytes, self.percents)
+        if self.job_bound_ns is not None:
+            # The rough order within a slot can let a flow beat its own links by a little.
+            least_ns = outcome.start_ns + least_times_ns(traffic.flows, setup)
+            job_ns = round(float(np.maximum(outcome.finish_ns, least_ns).max()), 3)
+            result["job_ns"] = None if result["unfinished"] else job_ns
+            result["job_bound_ns"] = round(self.job_bound_ns, 3)
+        return result
+
+
+def evaluate_fct(
+    tors: int | None = None,
+    *,
+    config: str | Path | None = None,
+    jobs: int | None = None,
+    **options: Any,
+) -> dict[str, Any]:
+    """Compare flow completion times, and return what `vermilion evaluate fct --json` prints.
+
+    `options` are the command's flags, with `_` for `-`. `traffic` may also be a matrix.
+    Notices go to standard error, and bad input raises InputError.
+    """
+    settings = read_settings(FCT, config, {"tors": tors, **options})
+    return run_study(settings, jobs, cache(terminal.notify)).document
 
 
 def plan_study(settings: Settings, notify: Notify) -> Study:
+    inputs = read_inputs(settings, notify)
+    traffic, setup = inputs.traffic, inputs.setup
+    bound_ns = None
+    if isinstance(traffic, FlowSet):
+        bound_ns = job_bound_ns(traffic.flows, traffic.triggers, setup)
     study = Study(
-        read_inputs(settings, notify),
-        settings.drain,
+        inputs,
+        settings.given.get("drain") if inputs.flows_wait else settings.drain,
         tuple(sorted(set(settings.size_bins) - {0})),
+        sorted({*PERCENTILES, *settings.percentiles}, key=float),
         settings.seed,
+        bound_ns,
     )
-    if study.end_ns > MAX_SLOTS * study.inputs.setup.fabric.slot_ns:
+    if study.drain_ns is None and bound_ns and bound_ns > study.end_ns:
+        raise InputError(
+            f"{inputs.name} takes at least {format_time(bound_ns)} of fabric time, which is over "
+            f"the limit of {MAX_SLOTS:,} slots; make it smaller."
+        )
+    if study.end_ns > MAX_SLOTS * setup.fabric.slot_ns:
         raise InputError(
             f"{format_time(study.end_ns)} of fabric time is over the limit of {MAX_SLOTS:,} slots; "
             "shorten --duration or --drain."
@@ -59,38 +107,38 @@ def plan_study(settings: Settings, notify: Notify) -> Study:
 
 
 def run_study(settings: Settings, jobs: int | None, notify: Notify) -> Evaluation:
-    systems, services = list(settings.system), settings.service
     study = plan_study(settings, notify)
-    if "opera" in systems and study.inputs.setup.fabric.switches < 2:
-        if "system" in settings.given:
-            raise InputError("opera needs at least two switches, since one is always changing.")
-        notify("opera is left out, since it needs at least two switches.")
-        systems.remove("opera")
+    inputs = study.inputs
+    cases = choose_cases(settings, inputs.setup, notify)
     if not COMPILED:
         notify("The simulator was installed without a C compiler, so it runs interpreted, slowly.")
-    tasks = [
-        partial(study.run, system, service, load)
-        for load in study.inputs.loads
-        for system in systems
-        for service in services
-    ]
+    tasks = [partial(study.run, *case, load) for load in inputs.loads for case in cases]
     results = run_tasks("Completion times", tasks, jobs)
-    document = {"format": FORMAT, "setup": _describe(study), "results": results}
+    cut_short = dict.fromkeys(result["system"] for result in results if result["unfinished"])
+    if cut_short and inputs.flows_wait:
+        limit = "the limit of slots" if study.drain_ns is None else "--drain"
+        notify(f"The job was cut short by {limit}, so it has no time for {', '.join(cut_short)}.")
+    shown = sorted(settings.percentiles, key=float)
+    opening = heading(inputs, [system for system, _ in cases], study.drain_ns, shown)
     return Evaluation(
-        document,
-        tables(results, study.inputs, study.drain_ns),
-        csv_table(COLUMNS, csv_rows(results)),
-        partial(draw, results),
+        {"format": FORMAT, "setup": _describe(study), "results": results},
+        f"{opening}\n\n{tables(results, shown, with_job=inputs.flows_wait)}",
+        csv_text(results, study.percents),
+        partial(draw, results, shown, with_job=inputs.flows_wait),
     )
 
 
 def _describe(study: Study) -> Result:
     inputs = study.inputs
-    setup = asdict(inputs.setup)
-    del setup["shortest_first"]  # each result names its own service
+    setup, fabric = asdict(inputs.setup), inputs.setup.fabric
+    for key in ("fabric", "hosts_follow_uplinks", "shortest_first"):  # a result names its service
+        del setup[key]
+    hosts_bps = host_rates_bps(inputs.setup)
     return {
-        **msgspec.structs.asdict(setup.pop("fabric")),
+        **msgspec.structs.asdict(fabric),
+        "uplink_rates": {entry.links: entry.rate_bps for entry in fabric.uplink_rates},
         **setup,
+        "host_bps": hosts_bps.tolist() if np.ptp(hosts_bps) else int(hosts_bps[0]),
         "traffic": inputs.name,
         "flow_sizes": inputs.sizes_name,
         "duration_ns": inputs.arrivals_ns,

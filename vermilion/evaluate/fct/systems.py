@@ -8,40 +8,56 @@ from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
 from controlplane.protocol.computation import compute, pack_row, plain_rotor
+from controlplane.schedulers.custom import Algorithm
 from node_agent.estimator import Estimator
+from vermilion.evaluate.fct import links
+from vermilion.evaluate.fct.cases import System
 from vermilion.evaluate.fct.forwarding.expander import Opera
 from vermilion.evaluate.fct.forwarding.network import Network
+from vermilion.evaluate.fct.forwarding.packets import PacketOpera
 from vermilion.evaluate.fct.forwarding.relaying import RotorLB, Valiant
 from vermilion.evaluate.fct.parameters import Setup
 from vermilion.evaluate.fct.topologies import Circuits, expander_distances, opera_cycle, rotor_cycle
 from vermilion.evaluate.fct.workload import FlowSet
-from vermilion.scheduling.compute import compute_schedule
+from vermilion.scheduling.compute import schedule_for
 
-CLOSED_LOOP = "-closed-loop"
 SIRIUS_QUEUE_CELLS = 4
 
 Controller = Iterator[tuple[Circuits, int]]  # a cycle, and for how many slots to run it
+Carried = float | NDArray[np.float64]  # by a switch's links in one interval: all alike, or by ToR
 
 
 def build_system(
+    system: System, setup: Setup, workload: FlowSet, seed: int
+) -> tuple[Network, Controller]:
+    fabric = setup.fabric
+    if system.algorithm is None:
+        return _baseline(system.name, setup, workload, seed)
+    network = Network(setup, workload)
+    if system.closed_loop:
+        return network, _closed_loop(network, setup, system.algorithm)
+    schedule = schedule_for(workload.average, fabric, system.algorithm)
+    return network, _forever(np.ascontiguousarray(schedule.slots, dtype=np.int16))
+
+
+def _baseline(
     system: str, setup: Setup, workload: FlowSet, seed: int
 ) -> tuple[Network, Controller]:
-    fabric, flows = setup.fabric, workload.flows
-    if system == "rotornet":
-        return RotorLB(setup, flows, fabric.cell_bytes), _forever(rotor_cycle(fabric))
-    if system == "sirius":
-        relay_bytes = SIRIUS_QUEUE_CELLS * fabric.cell_bytes
-        return Valiant(setup, flows, relay_bytes), _forever(rotor_cycle(fabric))
+    fabric = setup.fabric
+    if system in ("rotornet", "sirius"):
+        cell_bytes = links.cell_bytes(setup).max(axis=1)
+        if system == "rotornet":
+            return RotorLB(setup, workload, cell_bytes), _forever(rotor_cycle(fabric))
+        relay_bytes = SIRIUS_QUEUE_CELLS * cell_bytes
+        return Valiant(setup, workload, relay_bytes), _forever(rotor_cycle(fabric))
     if system == "opera":
-        cycle = opera_cycle(fabric, seed)
-        return Opera(setup, flows, expander_distances(cycle)), _forever(cycle)
-    network = Network(setup, flows)
-    if system == "greedy":
-        return network, _greedy(network, setup)
-    if system.endswith(CLOSED_LOOP):
-        return network, _closed_loop(network, setup, system.removesuffix(CLOSED_LOOP))
-    schedule = compute_schedule(workload.average, fabric.switches, fabric.k, system)
-    return network, _forever(np.ascontiguousarray(schedule.slots, dtype=np.int16))
+        cycle = opera_cycle(fabric, seed, two_way=bool(setup.packet_bytes))
+        distances = expander_distances(cycle)
+        if setup.packet_bytes:
+            return PacketOpera(setup, workload, cycle, distances, seed), _forever(cycle)
+        return Opera(setup, workload, distances), _forever(cycle)
+    network = Network(setup, workload)
+    return network, _greedy(network, setup)
 
 
 def _forever(cycle: Circuits) -> Controller:
@@ -52,9 +68,9 @@ def _by_pair(counters: NDArray[np.int64], tors: int) -> NDArray[np.int64]:
     return np.array(counters[: tors * tors]).reshape(tors, tors)
 
 
-def _closed_loop(network: Network, setup: Setup, algorithm: str) -> Controller:
+def _closed_loop(network: Network, setup: Setup, algorithm: Algorithm) -> Controller:
     """The agents' loop. An epoch activates as a later period's round-robin phase ends."""
-    fabric, config = setup.fabric, setup.agents(algorithm)
+    fabric, config = setup.fabric, setup.agents(str(algorithm))
     counted = np.zeros((fabric.tors, fabric.tors), dtype=np.int64)
     estimators = [Estimator(config) for _ in range(fabric.tors)]
     active = plain_rotor(fabric)
@@ -82,29 +98,38 @@ def _greedy(network: Network, setup: Setup) -> Controller:
     slots = max(1, -(-setup.greedy_interval_ns // fabric.slot_ns))
     matchings = rotor_cycle(fabric)[0]
     idle = np.arange(fabric.tors)
+    by_switch = slots * links.cell_bytes(setup).T.astype(np.float64)
+    carried_bytes = [by_tor if np.ptp(by_tor) else float(by_tor[0]) for by_tor in by_switch]
     while True:
         backlog = _by_pair(network.voqs.backlog, fabric.tors)
         yield np.where(matchings == idle, -1, matchings)[np.newaxis], slots
-        matchings = heaviest_matchings(backlog, matchings, float(slots * fabric.cell_bytes))
+        matchings = heaviest_matchings(backlog, matchings, carried_bytes)
 
 
 def heaviest_matchings(
-    backlog: NDArray[np.int64], before: NDArray[np.int16], carried_bytes: float
+    backlog: NDArray[np.int64], before: NDArray[np.int16], carried_bytes: list[Carried]
 ) -> NDArray[np.int16]:
     """For each switch in turn, the maximum-weight matching of what the earlier ones leave queued.
 
-    Of matchings that weigh the same, it takes the one that moves the fewest circuits.
+    A pair weighs its queue times its circuit's rate. Of matchings that weigh the same, it takes
+    the one that moves the fewest circuits.
     """
     left = backlog.astype(np.float64)
     sources = np.arange(len(left))
     matchings = before.copy()
-    for matching in matchings:
+    for matching, carried in zip(matchings, carried_bytes, strict=True):
         waiting = np.count_nonzero(left)
         if not waiting:
             break
-        if np.count_nonzero(left[sources, matching]) < waiting:  # or else it serves them all
+        queued = left[sources, matching]
+        if np.count_nonzero(queued) < waiting:  # or else it serves them all
             weights = left * (len(left) + 1)
+            if isinstance(carried, np.ndarray):
+                weights *= np.minimum.outer(carried, carried) / carried.min()
             weights[sources, matching] += matching != sources
             matching[:] = linear_sum_assignment(weights, maximize=True)[1]
-        left[sources, matching] = np.maximum(left[sources, matching] - carried_bytes, 0)
+            queued = left[sources, matching]
+        if isinstance(carried, np.ndarray):
+            carried = np.minimum(carried, carried[matching])
+        left[sources, matching] = np.maximum(queued - carried, 0)
     return matchings

@@ -1,5 +1,8 @@
 """The cycles of matchings that the oblivious systems run, whatever the traffic."""
 
+from collections.abc import Callable
+from itertools import chain, count
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
@@ -19,11 +22,11 @@ def rotor_cycle(fabric: Fabric) -> Circuits:
     return ((np.arange(tors) + cells % (tors - 1) + 1) % tors).astype(np.int16)
 
 
-def opera_cycle(fabric: Fabric, seed: int) -> Circuits:
+def opera_cycle(fabric: Fabric, seed: int, *, two_way: bool = False) -> Circuits:
     """Each slot brings one new matching and retires the oldest. A slot lists the newest first."""
-    count = fabric.tors - 1
-    ages = np.arange(fabric.switches)
-    return _random_matchings(fabric.tors, seed)[(np.arange(count)[:, np.newaxis] - ages) % count]
+    matchings = (_random_pairings if two_way else _random_matchings)(fabric.tors, seed)
+    slots, ages = len(matchings), np.arange(fabric.switches)
+    return matchings[(np.arange(slots)[:, np.newaxis] - ages) % slots]
 
 
 def expander_distances(cycle: Circuits) -> NDArray[np.int16]:
@@ -48,3 +51,55 @@ def _random_matchings(tors: int, seed: int) -> NDArray[np.int16]:
         sources, matching[:] = linear_sum_assignment(costs)
         costs[sources, matching] = np.inf
     return matchings
+
+
+def _random_pairings(tors: int, seed: int) -> NDArray[np.int16]:
+    """Matchings of two-way circuits that join each pair once. The odd ToR out is its own peer."""
+    rng, even = generator(seed), tors + tors % 2
+    draws = chain.from_iterable(uniform(rng, 4096).tolist() for _ in count())
+    while not (peers := _climb(even, lambda items: items[int(next(draws) * len(items))])):
+        pass
+    pairings = np.array(peers, dtype=np.int16)[:, :tors]
+    return np.where(pairings < tors, pairings, np.arange(tors, dtype=np.int16))
+
+
+def _climb(tors: int, pick: Callable[[list[int]], int]) -> list[list[int]] | None:
+    """Dinitz and Stinson's hill climb: add a circuit, and drop the one in its way, if any.
+
+    It can get stuck, though rarely, and then gives None.
+    """
+    peers = [[-1] * tors for _ in range(tors - 1)]  # [matching][ToR]
+    matching_of: dict[tuple[int, int], int] = {}
+    unjoined = [[peer for peer in range(tors) if peer != tor] for tor in range(tors)]
+    open_matchings = [list(range(tors - 1)) for _ in range(tors)]
+    open_tors = [list(range(tors)) for _ in range(tors - 1)]
+
+    def join(matching: int, *ends: int) -> None:
+        for tor, peer in (ends, ends[::-1]):
+            peers[matching][tor], matching_of[tor, peer] = peer, matching
+            unjoined[tor].remove(peer)
+            open_matchings[tor].remove(matching)
+            open_tors[matching].remove(tor)
+
+    def part(*ends: int) -> None:
+        for tor, peer in (ends, ends[::-1]):
+            matching = matching_of.pop((tor, peer))
+            peers[matching][tor] = -1
+            unjoined[tor].append(peer)
+            open_matchings[tor].append(matching)
+            open_tors[matching].append(tor)
+
+    for _ in range(20 * tors * tors):
+        if not (unfinished := [tor for tor in range(tors) if unjoined[tor]]):
+            return peers
+        for tor in (tor for tor in unfinished if unjoined[tor]):
+            matching = pick(open_matchings[tor])
+            peer = pick(open_tors[matching] if pick([0, 1]) else unjoined[tor])
+            if peer == tor:
+                continue
+            if peers[matching][peer] >= 0:
+                part(peer, peers[matching][peer])
+            elif (tor, peer) in matching_of:
+                part(tor, peer)
+            join(matching, tor, peer)
+    return None

@@ -6,12 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controlplane.model.errors import InputError
+from vermilion.evaluate.fct.links import host_rates_bps, rack_capacities
 from vermilion.evaluate.fct.parameters import Setup
 from vermilion.traffic.draws import uniform
 from vermilion.traffic.options import MAX_FLOWS
 from vermilion.traffic.patterns import scaled
 from vermilion.traffic.poisson import poisson_flows
 from vermilion.traffic.sizes import FlowSizes
+from vermilion.traffic.triggers import Triggers
 
 MAX_SHIFTS = 10_000
 
@@ -19,9 +21,10 @@ MAX_SHIFTS = 10_000
 @dataclass(frozen=True, eq=False)
 class FlowSet:
     flows: NDArray[np.int64]
-    """Rows of start_ns, source host, destination host and bytes, in order of start."""
+    """Rows of start_ns, source host, destination host and bytes, by start unless some wait."""
     average: NDArray[np.float64]
     """[source ToR, destination ToR] over the whole run, in any unit."""
+    triggers: Triggers | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,9 +43,8 @@ class PoissonTraffic:
 
     def check_count(self, setup: Setup, load: float) -> None:
         """Refuse too many flows now, and not once the sweep's lighter loads have run."""
-        offered_bps = (
-            load * float(scaled(self.demand).sum()) * setup.hosts_per_rack * setup.host_bps
-        )
+        rack_bps = setup.hosts_per_rack * int(host_rates_bps(setup).max())
+        offered_bps = load * self._busy_racks(setup) * rack_bps
         count = offered_bps * self.duration_ns / 8e9 / self.sizes.mean_bytes
         if count > MAX_FLOWS:
             raise InputError(
@@ -51,12 +53,13 @@ class PoissonTraffic:
             )
 
     def draw(self, setup: Setup, load: float, seed: int) -> FlowSet:
-        """`load` is the share of their links that the busiest rack's hosts offer or are offered."""
+        """`load` is the share of its own capacity that the busiest rack offers or is offered."""
         tors, per_rack = setup.fabric.tors, setup.hosts_per_rack
         demand = scaled(self.demand)
-        mean_load = load * float(demand.sum()) / tors
+        mean_load = load * self._busy_racks(setup) / tors
+        host_bps = int(host_rates_bps(setup).max())
         flows = poisson_flows(
-            tors, per_rack, setup.host_bps, mean_load, self.duration_ns, self.sizes, seed
+            tors, per_rack, host_bps, mean_load, self.duration_ns, self.sizes, seed
         )
         rng = np.random.Generator(np.random.PCG64(seed).jumped())  # apart from the flows' own draws
         if np.count_nonzero(demand) == tors and (demand.max(axis=1) == 1).all():
@@ -70,6 +73,14 @@ class PoissonTraffic:
         average = self._shift(racks, flows[:, 0], rng) if self.shift_ns else demand
         flows[:, 1:3] = racks * per_rack + flows[:, 1:3] % per_rack
         return FlowSet(flows, average)
+
+    def _busy_racks(self, setup: Setup) -> float:
+        """All the traffic at load 1, in racks of the fastest hosts."""
+        demand, capacities = scaled(self.demand), rack_capacities(setup)
+        if self.shift_ns or np.ptp(capacities) == 0:  # a shift can put any rack on the slowest ToR
+            return float(demand.sum() * capacities.min())
+        busiest = (np.maximum(demand.sum(axis=0), demand.sum(axis=1)) / capacities).max()
+        return float(demand.sum() / busiest)
 
     def _shift(
         self, racks: NDArray[np.int64], starts_ns: NDArray[np.int64], rng: np.random.Generator
@@ -86,7 +97,9 @@ class PoissonTraffic:
         return average
 
 
-def listed_workload(flows: NDArray[np.int64], setup: Setup) -> FlowSet:
+def listed_workload(
+    flows: NDArray[np.int64], setup: Setup, triggers: Triggers | None = None
+) -> FlowSet:
     """A flow list, whose average demand is its own bytes."""
     if (last_host := int(flows[:, 1:3].max(initial=0))) >= setup.hosts:
         raise InputError(
@@ -98,4 +111,4 @@ def listed_workload(flows: NDArray[np.int64], setup: Setup) -> FlowSet:
     totals = np.bincount(sources * tors + destinations, flows[:, 3], tors * tors)
     average = totals.astype(np.float64).reshape(tors, tors)
     np.fill_diagonal(average, 0)
-    return FlowSet(flows, average)
+    return FlowSet(flows, average, triggers)

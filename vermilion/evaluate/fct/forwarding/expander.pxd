@@ -4,8 +4,13 @@ from libc.stdint cimport int16_t, int64_t
 from vermilion.evaluate.fct.forwarding.relaying cimport RotorLB
 
 
-cdef class Opera(RotorLB):
+cdef class StaggeredRotors(RotorLB):
     cdef int64_t slot_bytes
+
+    cdef _open_circuits(self)
+
+
+cdef class Opera(StaggeredRotors):
     cdef const int16_t[:, :, ::1] distances
     cdef int64_t[::1] active, path
     cdef int64_t[:, ::1] last_switch, listed_slot, choices

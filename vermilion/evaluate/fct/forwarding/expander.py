@@ -5,26 +5,42 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from vermilion.evaluate.fct import links
 from vermilion.evaluate.fct.forwarding.relaying import RotorLB
 from vermilion.evaluate.fct.parameters import Setup
+from vermilion.evaluate.fct.workload import FlowSet
 
 
-class Opera(RotorLB):
-    """The first matching of each slot is the one just set up, and is no part of the expander."""
+class StaggeredRotors(RotorLB):
+    """Opera's circuits and bulk flows. A slot's first matching is the one just set up."""
 
-    def __init__(
-        self, setup: Setup, flows: NDArray[np.int64], distances: NDArray[np.int16]
-    ) -> None:
-        """`distances` is [slot, destination, ToR] -> hops in the expander, -1 with no path."""
+    def __init__(self, setup: Setup, workload: FlowSet) -> None:
         fabric = setup.fabric
-        slot_bytes = fabric.link_bps * fabric.slot_ns // 8_000_000_000
-        circuit_bytes = fabric.cell_bytes + (fabric.switches - 1) * slot_bytes
-        super().__init__(setup, flows, circuit_bytes if setup.opera_bulk == "rotorlb" else 0)
+        slot_bytes = int(links.uplink_rates_bps(setup)[0, 0]) * fabric.slot_ns // 8_000_000_000
+        circuit_bytes = links.cell_bytes(setup)[:, 0] + (fabric.switches - 1) * slot_bytes
+        super().__init__(setup, workload, circuit_bytes * (setup.opera_bulk == "rotorlb"))
         self.slot_bytes = slot_bytes
+        self.rate = self.link_rate
+
+    def _open_circuits(self) -> None:
+        for tor in range(self.tors):
+            self.room[tor, 0] = self.cell_bytes[tor, 0]
+            for switch in range(1, self.switches):
+                self.room[tor, switch] = self.slot_bytes
+
+
+class Opera(StaggeredRotors):
+    """Short flows go first, as a fluid, over all the matchings but the newest."""
+
+    def __init__(self, setup: Setup, workload: FlowSet, distances: NDArray[np.int16]) -> None:
+        """`distances` is [slot, destination, ToR] -> hops in the expander, -1 with no path."""
+        super().__init__(setup, workload)
+        fabric = setup.fabric
         self.distances = distances
         pairs = fabric.tors**2
         voq = np.asarray(self.voq)
-        self.voq = np.where((voq >= 0) & (flows[:, 3] < setup.opera_cutoff_bytes), voq + pairs, voq)
+        is_short = workload.flows[:, 3] < setup.opera_cutoff_bytes
+        self.voq = np.where((voq >= 0) & is_short, voq + pairs, voq)
         self.active = np.zeros(pairs, dtype=np.int64)
         square = (fabric.tors, fabric.tors)  # [destination, ToR]
         self.last_switch = np.zeros(square, dtype=np.int64)
@@ -34,11 +50,8 @@ class Opera(RotorLB):
         self.path = np.zeros(fabric.tors, dtype=np.int64)
 
     def _forward(self) -> None:
-        self._open_circuits(self.slot_bytes)
-        for tor in range(self.tors):
-            self.room[tor, 0] = self.cell_bytes
         self._send_short()
-        self._balance()
+        RotorLB._forward(self)
 
     def _send_short(self) -> None:
         """Pairs take turns until each has sent all it holds, or finds every path full."""
@@ -67,7 +80,7 @@ class Opera(RotorLB):
             return False
         room = self._find_path(tor, destination, hops)
         voq = self.tors * self.tors + pair
-        sent = self._send(voq, self.voqs.turn_bytes, room, self.link_rate, hops)
+        sent = self._send(voq, self.voqs.turn_bytes, room, self.rate[tor, 0], hops)
         if sent == 0:
             return False
         while hops > 0:

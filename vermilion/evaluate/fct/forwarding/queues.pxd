@@ -7,7 +7,8 @@ cdef class FlowQueues:
     cdef bint shortest_first
     cdef int64_t turn_bytes
     cdef int64_t[::1] head, tail, turn_used
-    cdef int64_t[:] behind, held, left
+    cdef int64_t[:] behind, held
+    cdef readonly int64_t[:] left
     cdef readonly int64_t[::1] backlog
     cdef double[::1] since_ns
 

@@ -5,15 +5,15 @@
 import numpy as np
 from numpy.typing import NDArray
 
-TURN_BYTES = 4096  # what a flow sends before the next one's turn: one large packet
-
 
 class FlowQueues:
     """Queues of the flows that have bytes at one stage of their way. A flow has one queue here."""
 
-    def __init__(self, queues: int, sizes: NDArray[np.int64], shortest_first: bool) -> None:
+    def __init__(
+        self, queues: int, sizes: NDArray[np.int64], shortest_first: bool, turn_bytes: int
+    ) -> None:
         self.shortest_first = shortest_first
-        self.turn_bytes = TURN_BYTES
+        self.turn_bytes = turn_bytes
         self.head = np.full(queues, -1, dtype=np.int64)
         self.tail = np.full(queues, -1, dtype=np.int64)
         self.backlog = np.zeros(queues, dtype=np.int64)

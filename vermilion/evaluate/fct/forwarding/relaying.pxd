@@ -5,13 +5,12 @@ from vermilion.evaluate.fct.forwarding.network cimport Network
 
 
 cdef class RotorLB(Network):
-    cdef int64_t relay_bytes
-    cdef int64_t[:, ::1] room
+    cdef int64_t relayed_slot
+    cdef int64_t[:, ::1] relay_bytes
     cdef int64_t[::1] waiting, wanted
 
+    cdef _open_circuits(self)
     cdef _forward(self)
-    cdef void _open_circuits(self, int64_t room) noexcept
-    cdef _balance(self)
     @cython.locals(room=int64_t)
     cdef void _send_relayed(self) noexcept
     @cython.locals(count=int64_t)
@@ -26,5 +25,5 @@ cdef class RotorLB(Network):
 
 
 cdef class Valiant(RotorLB):
-    cdef _balance(self)
+    cdef _forward(self)
     cdef int64_t _accepts(self, int64_t relay, int64_t destination) noexcept

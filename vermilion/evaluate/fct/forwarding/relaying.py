@@ -7,35 +7,34 @@ from numpy.typing import NDArray
 
 from vermilion.evaluate.fct.forwarding.network import Network
 from vermilion.evaluate.fct.parameters import Setup
+from vermilion.evaluate.fct.workload import FlowSet
 
 
 class RotorLB(Network):
     """A circuit carries relayed bytes, then direct ones, then what its far end agrees to relay."""
 
-    def __init__(self, setup: Setup, flows: NDArray[np.int64], relay_bytes: int) -> None:
-        """A relay holds at most `relay_bytes` for each destination."""
-        super().__init__(setup, flows)
-        self.relay_bytes = relay_bytes
-        self.room = np.zeros((self.tors, self.switches), dtype=np.int64)
+    def __init__(self, setup: Setup, workload: FlowSet, relay_bytes: NDArray[np.int64]) -> None:
+        """For a destination, a relay holds at most the lesser of the two ToRs' `relay_bytes`."""
+        super().__init__(setup, workload)
+        self.relay_bytes = np.minimum.outer(relay_bytes, relay_bytes)
+        self.relayed_slot = 0
         self.waiting = np.zeros(self.tors, dtype=np.int64)
         self.wanted = np.zeros(self.tors, dtype=np.int64)
 
-    def _forward(self) -> None:
-        self._open_circuits(self.cell_bytes)
-        self._balance()
-
-    def _open_circuits(self, room: int) -> None:
+    def _open_circuits(self) -> None:
         for tor in range(self.tors):
             for switch in range(self.switches):
-                self.room[tor, switch] = room
+                slower = self._slower_end(tor, self.circuits[self.row, switch, tor], switch)
+                self.room[tor, switch] = self.cell_bytes[slower, switch]
+                self.rate[tor, switch] = self.link_rate[slower, switch]
 
-    def _balance(self) -> None:
+    def _forward(self) -> None:
         self._send_relayed()
         for tor in range(self.tors):
             for switch in range(self.switches):
                 voq = tor * self.tors + self.circuits[self.row, switch, tor]
                 room = self.room[tor, switch]
-                self.room[tor, switch] -= self._send(voq, room, room, self.link_rate, 1)
+                self.room[tor, switch] -= self._send(voq, room, room, self.rate[tor, switch], 1)
         for turn in range(self.tors):
             tor = (turn + self.slot) % self.tors  # no ToR is always first to ask a relay
             count = self._list_waiting(tor)
@@ -44,15 +43,19 @@ class RotorLB(Network):
 
     def _send_relayed(self) -> None:
         """This comes before any relay is handed more, so no byte takes both hops in one slot."""
+        if self.relayed_slot == self.slot:
+            return
+        self.relayed_slot = self.slot
         for tor in range(self.tors):
             for switch in range(self.switches):
                 queue = tor * self.tors + self.circuits[self.row, switch, tor]
                 room = self.room[tor, switch]
+                rate = self.rate[tor, switch]
                 while room > 0 and self.relays.head[queue] >= 0:
                     flow = self.relays.flow[self.relays.head[queue]]
-                    now_ns = self.end_ns - room / self.link_rate
+                    now_ns = self.end_ns - room / rate
                     size = self.relays.take(queue, room)
-                    self._reach_rack(flow, size, 2, now_ns, now_ns + size / self.link_rate)
+                    self._reach_rack(flow, size, 2, now_ns, now_ns + size / rate)
                     room -= size
                 self.circuit_bytes += self.room[tor, switch] - room
                 self.room[tor, switch] = room
@@ -69,7 +72,8 @@ class RotorLB(Network):
     def _accepts(self, relay: int, destination: int) -> int:
         """No more than the relay's next circuit there can carry, after all it already holds."""
         queue = relay * self.tors + destination
-        size: int = self.relay_bytes - self.relays.backlog[queue] - self.voqs.backlog[queue]
+        held = self.relays.backlog[queue] + self.voqs.backlog[queue]
+        size: int = self.relay_bytes[relay, destination] - held
         return size
 
     def _offer(self, tor: int, switch: int, count: int, parts: int) -> None:
@@ -101,9 +105,10 @@ class RotorLB(Network):
         relay = self.circuits[self.row, switch, tor]
         voq = tor * self.tors + destination
         room = self.room[tor, switch]
+        rate = self.rate[tor, switch]
         if relay == destination:
-            return self._send(voq, most, room, self.link_rate, 1)
-        most = min(most, self._room_from(self.voqs.since_ns[voq], room, self.link_rate))
+            return self._send(voq, most, room, rate, 1)
+        most = min(most, self._room_from(self.voqs.since_ns[voq], room, rate))
         sent = 0
         while sent < most:
             flow = self.voqs.head[voq]
@@ -117,7 +122,7 @@ class RotorLB(Network):
 class Valiant(RotorLB):
     """Spreads every VOQ evenly over the circuits, with no preference for the direct one."""
 
-    def _balance(self) -> None:
+    def _forward(self) -> None:
         self._send_relayed()
         for turn in range(self.tors):
             tor = (turn + self.slot) % self.tors
@@ -128,5 +133,6 @@ class Valiant(RotorLB):
                 self._offer(tor, switch, count, 1)
 
     def _accepts(self, relay: int, destination: int) -> int:
-        size: int = self.relay_bytes - self.relays.backlog[relay * self.tors + destination]
+        held = self.relays.backlog[relay * self.tors + destination]
+        size: int = self.relay_bytes[relay, destination] - held
         return size
