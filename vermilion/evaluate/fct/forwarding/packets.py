@@ -241,8 +241,8 @@ class PacketOpera(StaggeredRotors):
 
         It waits for other headers, and for the packet being sent: half of it, on average.
         """
-        ns_per_byte = self.ns_per_byte[port]
-        begin_ns = max(self.headers_ns[port], now_ns)
+        ns_per_byte: float = self.ns_per_byte[port]
+        begin_ns: float = max(self.headers_ns[port], now_ns)
         at_ns = max(at_ns, begin_ns) + self.header_bytes * ns_per_byte
         self.headers_ns[port] = begin_ns + self.header_bytes * ns_per_byte
         self.owed[port] += self.header_bytes
