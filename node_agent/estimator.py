@@ -20,10 +20,10 @@ _MOST_BYTES = 1 << 50
 class Estimator:
     """An EWMA of arrivals, and optionally of backlog."""
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, tor: int) -> None:
         fabric = config.fabric
         self._weight = max(1, round(config.ewma_weight * 2**_WEIGHT_BITS))
-        period_bytes = fabric.tor_bps * fabric.period_ns // 8_000_000_000
+        period_bytes = fabric.tor_rates_bps()[tor] * fabric.period_ns // 8_000_000_000
         # The caps keep one huge flow or queue from starving every other pair for long.
         self._most_backlog = min(period_bytes, _MOST_BYTES) if config.estimator == "backlog" else 0
         self._ceiling = min(_MOST_PERIODS * period_bytes, _MOST_BYTES)

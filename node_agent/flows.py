@@ -8,6 +8,7 @@ class Flow(NamedTuple):
     number: int
     size_bytes: int
     start_ns: int
+    first_cell: int  # the number that its pair's next cell had as it started
 
 
 class FlowShare:
@@ -20,9 +21,13 @@ class FlowShare:
         self._level = 0
         self._ends: list[tuple[int, Flow]] = []
         self.queued_bytes = 0
+        self._saved_bytes = 0
 
     def __len__(self) -> int:
         return len(self._ends)
+
+    def holds(self, number: int) -> bool:
+        return any(flow.number == number for _, flow in self._ends)
 
     def add(self, flow: Flow) -> None:
         heapq.heappush(self._ends, (self._level + flow.size_bytes, flow))
@@ -34,6 +39,10 @@ class FlowShare:
         Returns the bytes taken from the flows and from the stream, and the flows that ended.
         """
         ends, ended = self._ends, []
+        if budget <= len(ends):  # on a link that has slowed, cells add up until each gets a byte
+            self._saved_bytes += budget
+            budget = (len(ends) + 1) * (self._saved_bytes > len(ends))
+            self._saved_bytes -= budget
         from_flows = from_stream = 0
         while ends:
             stream_left = stream_bytes - from_stream

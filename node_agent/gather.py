@@ -23,7 +23,7 @@ class Gather:
         self.rows: Rows = {}
         self.repaired = 0
         self.last_row_ns = period * clock.period_ns
-        self.closed = False
+        self.closed = self.own_row_taken = False
         self.due_ns = self._boundary_ns
 
     def add(self, rows: Rows, came_ns: int) -> None:
@@ -47,6 +47,13 @@ class Gather:
     def close(self) -> None:
         self.closed, self.due_ns = True, NEVER
 
+    def rows_to_pass_on(self) -> Rows:
+        """A row that no switch took in time stays out, or it would reach only some ToRs."""
+        rows = dict(self.rows)
+        if not self.own_row_taken:
+            rows.pop(self._tor, None)
+        return rows
+
     def ask(self, absent: set[int], now: int) -> list[Repair]:
         """The requests that are due. They carry this ToR's rows too, for a peer that lacks some."""
         times_ns = self._times_ns()
@@ -61,7 +68,7 @@ class Gather:
         if not peers:
             return []
         first = sum(count for _, count in ASKS[:attempt])
-        rows, lacks = dict(self.rows), missing_from(self.rows, self._tors)
+        rows, lacks = self.rows_to_pass_on(), missing_from(self.rows, self._tors)
         return [
             Repair(self.period, attempt, peers[number % len(peers)], rows, lacks)
             for number in range(first, first + ASKS[attempt][1])
@@ -71,7 +78,8 @@ class Gather:
         """A ToR that is itself asking stays silent: its own requests are spreading its rows."""
         if request.attempt < self._attempts or not (self.closed or self.complete(absent)):
             return None
-        rows = {tor: self.rows[tor] for tor in request.lacks if tor in self.rows}
+        held = self.rows_to_pass_on()
+        rows = {tor: held[tor] for tor in request.lacks if tor in held}
         return Repair(self.period, request.attempt, request.peer, rows, []) if rows else None
 
     def _times_ns(self) -> list[int]:

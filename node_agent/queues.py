@@ -12,7 +12,7 @@ import cython
 from controlplane.model.config import Config
 from controlplane.protocol.agent import Ledger
 from controlplane.protocol.events import Event, FlowCompleted, FlowDropped
-from controlplane.protocol.messages import Cells, Route
+from controlplane.protocol.messages import Cells, Route, Tags
 from node_agent.flows import Flow, FlowShare
 
 if not cython.compiled:
@@ -26,12 +26,17 @@ MAX_FLOWS = 50_000  # in one queue
 
 
 class Queues:
-    def __init__(self, config: Config, ledger: Ledger, slot: int) -> None:
+    def __init__(self, config: Config, ledger: Ledger, slot: int, tor: int = 0) -> None:
         self._fabric = fabric = config.fabric
         self._slot_ns = fabric.slot_ns
-        self._cell_bytes = fabric.cell_bytes
+        self._tor = tor
+        self._cell_bytes = bytearray()  # int64 [uplink, destination]
+        self.set_slow_links({})
         self._limit = config.queue_bytes
-        self._most_flows = min(MAX_FLOWS, max(1, fabric.cell_bytes - 1))  # a byte each, at least
+        fastest_bytes = fabric.cell_bytes_at(max(fabric.link_rates_bps()[tor]))
+        self._most_flows = min(MAX_FLOWS, max(1, fastest_bytes - 1))  # a byte each, at least
+        # The next number of a cell with flows. A later life's are all above an earlier one's.
+        self._numbers = [slot * fabric.switches + 1] * fabric.tors
         self._ledger = ledger
         self.slot = slot  # the first not yet sent
         self.rates_bps = [0] * fabric.tors
@@ -45,6 +50,22 @@ class Queues:
         self._counted = new_int128s(fabric.tors)  # `_streamed` at the last read, less flows since
         self._flows: dict[int, FlowShare] = {}
         self._coming: deque[tuple[int, int, int]] = deque()
+
+    def set_slow_links(self, rates_mbps: dict[tuple[int, int], int]) -> None:
+        """A circuit runs at its slower end."""
+        fabric = self._fabric
+        rates_bps = fabric.link_rates_bps()
+        for (tor, switch), rate_mbps in rates_mbps.items():
+            rates_bps[tor][switch] = rate_mbps * 10**6
+        sizes = [
+            fabric.cell_bytes_at(min(own_bps, theirs[switch]))
+            for switch, own_bps in enumerate(rates_bps[self._tor])
+            for theirs in rates_bps
+        ]
+        self._cell_bytes = bytearray(array("q", sizes))
+
+    def holds_flow(self, number: int) -> bool:
+        return any(share.holds(number) for share in self._flows.values())
 
     def queued_bytes(self) -> list[int]:
         return array("q", self._backlog()).tolist()
@@ -77,7 +98,7 @@ class Queues:
         queued = max(0, self._stream_at(dst, start_ns)) + share.queued_bytes
         fits = queued + size_bytes <= self._limit and len(share) < self._most_flows
         if fits:
-            share.add(Flow(self._ledger.flows, size_bytes, start_ns))
+            share.add(Flow(self._ledger.flows, size_bytes, start_ns, self._numbers[dst]))
             self._flows[dst] = share
         else:
             self._ledger.lost["queue_overflow"] += size_bytes
@@ -89,7 +110,9 @@ class Queues:
         self._coming = deque(flows)
 
     def forget_flows_to(self, dst: int) -> None:
-        self.expect_flows(flow for flow in self._coming if flow[1] != dst)
+        kept = [flow for flow in self._coming if flow[1] != dst]
+        self._ledger.flows_cleared += len(self._coming) - len(kept)
+        self.expect_flows(kept)
 
     def settle(self, slot: int) -> None:
         """Take in all that arrives before `slot`, sending nothing."""
@@ -114,7 +137,7 @@ class Queues:
             counted[dst] = streamed[dst]
         return arrivals, backlog
 
-    def send(self, first_slot: int, routes: list[Route]) -> list[Cells]:
+    def send(self, first_slot: int, routes: list[Route]) -> tuple[list[Cells], list[Tags]]:
         """Serve each uplink's route. An uplink that carries nothing gets no cells at all.
 
         A cell carries what had arrived when its slot began.
@@ -125,34 +148,36 @@ class Queues:
         if len(joined) != 2 * slots * uplinks:
             raise ValueError("the routes differ in length")
         self.slot = first_slot + slots
-        by_uplink = [b""] * uplinks
-        packed = bytearray(8 * slots * uplinks)
-        self._fill_cells(first_slot, joined, packed, slots, uplinks)
+        cells, tags = bytearray(8 * slots * uplinks), bytearray(8 * slots * uplinks)
+        self._fill_cells(first_slot, joined, cells, tags, slots, uplinks)
         self._total_up()
-        cells: bytes = bytes(packed)
-        entries: Longs = as_longs(cells)
-        uplink: i64
-        at: i64
-        for uplink in range(uplinks):
-            for at in range(uplink * slots, (uplink + 1) * slots):
-                if entries[at]:
-                    by_uplink[uplink] = cells[8 * uplink * slots : 8 * (uplink + 1) * slots]
-                    break
-        return by_uplink
+        return _by_uplink(bytes(cells), slots, uplinks), _by_uplink(bytes(tags), slots, uplinks)
 
     def _fill_cells(
-        self, first_slot: int, routes: bytes, packed: bytearray, slots: i64, uplinks: i64
+        self,
+        first_slot: int,
+        routes: bytes,
+        packed: bytearray,
+        numbered: bytearray,
+        slots: i64,
+        uplinks: i64,
     ) -> None:
-        """Both buffers are [uplink][slot]."""
+        """The buffers are [uplink][slot]."""
+        if 8 * uplinks * len(self.rates_bps) > len(self._cell_bytes):
+            raise ValueError("there are more routes than uplinks")
         destinations: Shorts = as_shorts(routes)
         cells: Longs = as_longs(packed)
+        tags: Longs = as_longs(numbered)
+        cell_bytes: Longs = as_longs(self._cell_bytes)
+        numbers: list[int] = self._numbers
+        tor: i64 = self._tor
+        number: i64
         flows: dict[int, FlowShare] = self._flows
         rates: Int128s = as_int128s(self._rates)
         base: Int128s = as_int128s(self._base)
         gone: Int128s = as_int128s(self._gone)
         tors: i64 = len(self.rates_bps)
         coming = self._coming
-        cell: i128 = self._cell_bytes
         limit: i128 = self._limit
         slot_ns: i128 = self._slot_ns
         now_ns: i128 = first_slot * self._slot_ns
@@ -166,8 +191,13 @@ class Queues:
                 dst: i64 = destinations[uplink * slots + slot]
                 if not 0 <= dst < tors:
                     continue
+                cell: i128 = cell_bytes[uplink * tors + dst]
                 if flows and dst in flows:
-                    size = self._serve_flows(dst, boxed(now_ns))
+                    size = self._serve_flows(dst, boxed(cell), boxed(now_ns))
+                    if size:
+                        number = numbers[dst]
+                        tags[uplink * slots + slot] = number << 16 | tor
+                        numbers[dst] = number + 1
                 else:
                     queued: i128 = base[dst] + bytes_by(rates[dst], now_ns) - gone[dst]
                     if queued > limit:
@@ -232,15 +262,37 @@ class Queues:
             start_ns, dst, size_bytes = self._coming.popleft()
             self.start_flow(dst, size_bytes, start_ns)
 
-    def _serve_flows(self, dst: int, now_ns: int) -> int:
+    def _serve_flows(self, dst: int, cell_bytes: int, now_ns: int) -> int:
         share = self._flows[dst]
-        from_flows, from_stream, ended = share.serve(self._cell_bytes, self._stream_at(dst, now_ns))
+        from_flows, from_stream, ended = share.serve(cell_bytes, self._stream_at(dst, now_ns))
         as_int128s(self._gone)[dst] += from_stream
         for flow in ended:
             fct_us = (now_ns + self._fabric.send_ns - flow.start_ns) / 1000
             self.events.append(
-                FlowCompleted(flow.number, dst, flow.size_bytes, flow.start_ns, fct_us)
+                FlowCompleted(
+                    flow.number,
+                    dst,
+                    flow.size_bytes,
+                    flow.start_ns,
+                    fct_us,
+                    flow.first_cell,
+                    self._numbers[dst],
+                )
             )
         if not share:
             del self._flows[dst]
         return from_flows + from_stream
+
+
+def _by_uplink(packed: bytes, slots: i64, uplinks: i64) -> list[bytes]:
+    """An uplink whose int64s are all 0 gets none."""
+    entries: Longs = as_longs(packed)
+    parts = [b""] * uplinks
+    uplink: i64
+    at: i64
+    for uplink in range(uplinks):
+        for at in range(uplink * slots, (uplink + 1) * slots):
+            if entries[at]:
+                parts[uplink] = packed[8 * uplink * slots : 8 * (uplink + 1) * slots]
+                break
+    return parts

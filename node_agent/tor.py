@@ -1,25 +1,45 @@
 """The ToR's state machine: estimate, AllGather, compute, vote, and send data as told."""
 
-from array import array
-from collections import deque
+from collections.abc import Callable
 from typing import Any
 
 from controlplane.model.clock import LATE_PERIODS, Step
 from controlplane.model.config import Config
+from controlplane.model.errors import InputError
 from controlplane.model.names import switch_name
 from controlplane.protocol.agent import Agent
-from controlplane.protocol.cell_sums import bytes_in
-from controlplane.protocol.commands import AnyAnswer, AnyCommand, EpochView, GetView, View
-from controlplane.protocol.computation import Candidate, Job, demand_of, pack_row
-from controlplane.protocol.events import ComputationSkipped, PeersChanged, RowSent, ScheduleComputed
+from controlplane.protocol.cell_sums import bytes_in, tag_ranges
+from controlplane.protocol.commands import (
+    AnyAnswer,
+    AnyCommand,
+    CellsHeld,
+    FlowStarted,
+    FlowState,
+    GetFlow,
+    GetView,
+    HasCells,
+)
+from controlplane.protocol.computation import Candidate, Job, pack_row
+from controlplane.protocol.events import (
+    CellsReceived,
+    ComputationSkipped,
+    FlowCompleted,
+    PeersChanged,
+    PluginFailed,
+    RowSent,
+    ScheduleComputed,
+)
 from controlplane.protocol.majority import could_win
-from controlplane.protocol.messages import Down, Message, Rows, Up, Vote
+from controlplane.protocol.messages import Down, Message, Rows, Tags, Up, Vote
+from node_agent.custom_estimator import CustomEstimator
 from node_agent.estimator import Estimator
 from node_agent.gather import Gather
 from node_agent.injection import inject
 from node_agent.queues import Queues
+from node_agent.receipts import Receipts
 from node_agent.traffic import Player
 from node_agent.uplinks import Uplink, absent_everywhere, followed
+from node_agent.views import Viewer
 from node_agent.voting import Pacer, votes_for
 
 ROW_LOG_PERIODS = 64  # an unchanged row is logged this often, for logs that lose their start
@@ -32,18 +52,24 @@ def _forget_before(period: int, by_period: dict[int, Any]) -> None:
 
 
 class Tor(Agent):
-    def __init__(self, config: Config, index: int, now: int) -> None:
+    def __init__(
+        self, config: Config, index: int, now: int, estimator: Callable[[int], Any] | None = None
+    ) -> None:
+        """`estimator` is a user's class, in place of the one that the configuration names."""
         super().__init__(config, index, now)
         self._fabric = fabric = config.fabric
         self._slots = fabric.slots
-        self.queues = Queues(config, self.ledger, self.first_period * fabric.slots)
+        self.queues = Queues(config, self.ledger, self.first_period * fabric.slots, index)
         self.player = Player(fabric, index, self.queues)
-        self._estimator = Estimator(config)
+        self._estimator = (
+            CustomEstimator(estimator, fabric.tors) if estimator else Estimator(config, index)
+        )
         self._uplinks = [
-            Uplink(fabric, index, switch, self.first_period) for switch in range(fabric.switches)
+            Uplink(fabric, index, switch, self.first_period, self.clock.steps)
+            for switch in range(fabric.switches)
         ]
         self._counted_period = self.period  # when the counters were last read
-        self._row = b""
+        self._row: bytes | None = None
         self._began_late = False
         self._unusable = 0
         self._gathers: dict[int, Gather] = {}
@@ -51,8 +77,11 @@ class Tor(Agent):
         self._computing: tuple[Gather, int] | None = None  # and since when
         self._pacer = Pacer(config)
         self._votes: list[tuple[int, list[Vote]]] = []  # each with the slot that it is due in
-        self._candidates: deque[tuple[Job, Candidate]] = deque(maxlen=3)
-        self._active: tuple[Job, Candidate] | None = None
+        self._viewer = Viewer(config)
+        self._receipts = Receipts()
+        self._tags: list[Tags] = []  # not yet logged
+        self._slow_mbps: list[int] = []  # by switch, if any of this ToR's links has slowed
+        self._failed_roles: set[str] = set()
 
     def receive(self, peer: int, message: Message, now: int) -> None:
         if isinstance(message, Up):
@@ -63,14 +92,18 @@ class Tor(Agent):
             return
         if isinstance(message, Down):
             self._uplinks[peer].hear(message)
-        if not message.rows or message.period < self.first_period:
+        if message.period < self.first_period:
             return
-        gather = self._gather_for(message.period)
         if isinstance(message, Down):
-            gather.add(message.rows, min(message.sent_ns, now))
+            if message.rows or message.took_row:
+                gather = self._gather_for(message.period)
+                gather.own_row_taken |= message.took_row
+                gather.add(message.rows, min(message.sent_ns, now))
         else:
+            gather = self._gather_for(message.period)
             gather.add(message.rows, now)
             if answer := gather.answer(message, absent_everywhere(self._uplinks, message.period)):
+                self.ledger.recoveries["answered_a_request"] += 1
                 self.outbox.append((peer, answer))
 
     def needs_messages(self, now: int) -> bool:
@@ -88,19 +121,17 @@ class Tor(Agent):
         if self._open and self._open.due_ns < self.wake_ns:
             self.wake_ns = self._open.due_ns
 
-    def computed(self, job: Job, candidate: Candidate, took_ns: int, now: int) -> None:
+    def computed(self, job: Job, result: Candidate | str, took_ns: int, now: int) -> None:
         assert self._computing is not None
         gather, started_ns = self._computing
         self._pacer.end(now - started_ns)
-        self._candidates.append((job, candidate))
+        if isinstance(result, str):
+            self._log_failure("scheduler", job.epoch, result)
+            return
+        candidate = result
+        self._viewer.candidates.append((job, candidate))
         if could_win(len(job.rows), self._fabric.tors):
-            due_slot = self._fabric.vote_slot(self._pacer.ready_ns)
-            self._votes.append((due_slot, votes_for(job, candidate, self.index)))
-        step = self.tick % self.clock.ticks
-        if self.period > job.epoch and step < self.clock.boundary_step and now < self._next_step_ns:
-            # Too late for the row's message, but perhaps not for the announcement.
-            votes = self._take_votes(self.clock.steps[step])
-            self.outbox += enumerate(Up(self.period, step, b"", None, vote) for vote in votes)
+            self._vote(job, candidate, now)
         period_start_ns = job.epoch * self.clock.period_ns
         self._log(
             ScheduleComputed(
@@ -113,6 +144,7 @@ class Tor(Agent):
                 dead_switches=candidate.dead_switches,
                 gathered_ms=(gather.last_row_ns - period_start_ns) / 1e6,
                 started_ms=(started_ns - period_start_ns) / 1e6,
+                checksums=b"".join([checksum[:4] for checksum in candidate.checksums]).hex(),
             )
         )
 
@@ -127,34 +159,71 @@ class Tor(Agent):
         interval = (self.tick - self.clock.boundary_step) // self.clock.ticks
         return followed(self._uplinks, interval)
 
+    def set_slow_links(self, rates_mbps: dict[tuple[int, int], int]) -> None:
+        self.queues.set_slow_links(rates_mbps)
+        own = [rates_mbps.get((self.index, switch), 0) for switch in range(len(self._uplinks))]
+        self._slow_mbps = own if any(own) else []
+
     def command(self, command: AnyCommand) -> AnyAnswer:
         if isinstance(command, GetView):
-            return self._view()
+            return self._viewer.view(
+                self.period, self.running(), self.queues, self._estimator.estimate
+            )
+        if isinstance(command, GetFlow):
+            return FlowState(
+                self.queues.holds_flow(command.flow), self._receipts.by_hand.get(command.flow)
+            )
+        if isinstance(command, HasCells):
+            self._log_cells()
+            return CellsHeld(self._receipts.has_cells(command.src, command.first, command.last))
         answer = inject(command, self._fabric, self.index, self.player, self.queues)
+        if isinstance(answer, FlowStarted):
+            self.ledger.flows_by_hand += 1
+            self._receipts.follow(answer.flow)
         self._log_queue_events()
         return answer or super().command(command)
 
+    def note_totals(self) -> None:
+        self._log_cells()
+
     def _run_step(self, number: int, now: int) -> None:
-        step = self.clock.steps[number]
-        if self.period > self._counted_period:
-            self._begin_period(now, takes_part=number < self.clock.boundary_step)
-        if number < self.clock.boundary_step:  # in the other phase, a peer may ask for rows
+        step, period, in_phase = (
+            self.clock.steps[number],
+            self.period,
+            number < self.clock.boundary_step,
+        )
+        if period > self._counted_period:
+            self._begin_period(now, takes_part=in_phase)
+        if in_phase:  # in the other phase, a peer may ask for rows
             self.listen_ns = self._next_step_ns
-        routes = []
-        for uplink in self._uplinks:
-            route, untold = uplink.route(self.period, step)
-            routes.append(route)
-            self.ledger.dark_steps += untold
-        by_uplink = self.queues.send(self.period * self._slots + step.first_slot, routes)
-        row = self._row if number < self.clock.boundary_step else None
+        routes = [uplink.route(period, step, self.ledger) for uplink in self._uplinks]
+        by_uplink, tags = self.queues.send(period * self._slots + step.first_slot, routes)
+        row = self._row if in_phase else None
         held = self._rows_to_share() if number == self.clock.boundary_step else None
         votes = self._take_votes(step)
         for switch, cells in enumerate(by_uplink):
-            if cells or row or votes or held:
+            if cells or in_phase or votes or held:
                 vote = votes[switch] if votes else None
-                self.outbox.append((switch, Up(self.period, number, cells, row, vote, held)))
+                deaf = bool(self._unusable) and self._uplinks[switch].is_silent(period)
+                self.outbox.append(
+                    (switch, Up(period, number, cells, row, vote, held, tags[switch], deaf))
+                )
         if self.queues.events:
             self._log_queue_events()
+
+    def _vote(self, job: Job, candidate: Candidate, now: int) -> None:
+        # Others carry the matchings too while several ToRs' votes go uncounted.
+        told = [uplink.latest_votes for uplink in self._uplinks if uplink.heard_in(job.epoch)]
+        in_need = job.epoch > 0 and min(told, default=0) < len(job.rows) - 3
+        self.ledger.recoveries["carried_matchings_in_need"] += in_need
+        due_slot = self._fabric.vote_slot(self._pacer.ready_ns)
+        self._votes.append((due_slot, votes_for(job, candidate, self.index, in_need=in_need)))
+        step = self.tick % self.clock.ticks
+        if self.period > job.epoch and step < self.clock.boundary_step and now < self._next_step_ns:
+            # Too late for the row's message, but perhaps not for the announcement.
+            for switch, vote in enumerate(self._take_votes(self.clock.steps[step])):
+                self.ledger.recoveries["voted_late"] += 1
+                self.outbox.append((switch, Up(self.period, step, b"", None, vote)))
 
     def _take_votes(self, step: Step) -> list[Vote]:
         """The newest that are due by the end of that step, by switch."""
@@ -170,12 +239,16 @@ class Tor(Agent):
         # The last period's final bytes may or may not have been read yet, so it is left open.
         _forget_before(self.period - 1, self.ledger.delivered_lately)
         self.player.begin_period(self.period)
-        estimate = self._estimator.update(*self.queues.take_counters(elapsed))
-        self._remember_active()
+        try:
+            estimate = self._estimator.update(*self.queues.take_counters(elapsed))
+        except InputError as error:  # without a row, this ToR sits the period out
+            self._log_failure("estimator", self.period, str(error))
+            self._row, takes_part = None, False
+        self._viewer.remember(self.running())
         self._open = None
         _forget_before(self.period - LATE_PERIODS, self._gathers)
         if takes_part:
-            row = pack_row(estimate, self._unusable_switches(), self.config)
+            row = pack_row(estimate, self.config, self._unusable_switches(), self._slow_mbps)
             if row != self._row or self.period % ROW_LOG_PERIODS == 0:
                 self._log(RowSent(self.period, row))
             self._row = row
@@ -199,6 +272,7 @@ class Tor(Agent):
         for switch, uplink in enumerate(self._uplinks):
             if not uplink.usable(self.period):
                 unusable |= 1 << switch
+                self.ledger.recoveries["named_a_dead_link"] += 1
         if unusable != self._unusable:
             down = [switch for switch in range(len(self._uplinks)) if unusable >> switch & 1]
             self._log(PeersChanged([switch_name(switch) for switch in down]))
@@ -213,7 +287,8 @@ class Tor(Agent):
     def _rows_to_share(self) -> Rows | None:
         if self._open is None or self._began_late or self._complete(self._open):
             return None
-        return dict(self._open.rows)
+        self.ledger.recoveries["shared_rows"] += 1
+        return self._open.rows_to_pass_on()
 
     def _complete(self, gather: Gather) -> bool:
         return len(gather.rows) == self._fabric.tors or gather.complete(
@@ -224,11 +299,14 @@ class Tor(Agent):
         if self._complete(gather) or gather.out_of_time(now):
             # Closing is final and each period has one gather, so a ToR votes once an epoch.
             gather.close()
+            if len(gather.rows) < self._fabric.tors:
+                self.ledger.recoveries["closed_without_rows"] += 1
             self._open = None
             if self._pacer.begin(gather.period, self.clock.fabric_time(now)):
                 self._computing = gather, now
                 self.jobs.append(Job(gather.period, gather.rows))
             else:
+                self.ledger.recoveries["skipped_a_computation"] += 1
                 self._log(ComputationSkipped(gather.period, self._pacer.stride))
         else:
             ways = [s for s, uplink in enumerate(self._uplinks) if uplink.usable(self.period + 1)]
@@ -238,6 +316,7 @@ class Tor(Agent):
                 return  # the machine is overloaded, and asking would keep it so
             for number, request in enumerate(requests if ways else []):
                 way = ways[(self.index + request.attempt + number) % len(ways)]
+                self.ledger.recoveries["asked_for_rows"] += 1
                 self.outbox.append((way, request))
 
     def _check_marks(self, message: Down) -> None:
@@ -246,45 +325,24 @@ class Tor(Agent):
         self.ledger.misdelivered += total - ours
         period = message.period if message.period <= self.period else self.period + 1
         self.ledger.delivered_lately[period] += ours
+        if message.tags and ours == total:
+            self._tags.append(message.tags)
+
+    def _log_cells(self) -> None:
+        if self._tags:
+            ranges = tag_ranges(b"".join(self._tags))
+            self._tags.clear()
+            self._receipts.add_cells(ranges)
+            self._log(CellsReceived(ranges))
+
+    def _log_failure(self, role: str, epoch: int, error: str) -> None:
+        text = error.rpartition("\n")[2] if role in self._failed_roles else error
+        self._failed_roles.add(role)
+        self._log(PluginFailed(role, epoch, text[-4000:]))
 
     def _log_queue_events(self) -> None:
         for event in self.queues.events:
+            if isinstance(event, FlowCompleted) and event.flow in self._receipts.by_hand:
+                self._receipts.by_hand[event.flow] = event
             self._log(event)
         self.queues.events.clear()
-
-    def _remember_active(self) -> None:
-        """Hold on to the candidate that the switches run, however long they keep it."""
-        running = self.running()
-        if self._active and (self._active[0].epoch, self._active[1].digest) != running:
-            self._active = None
-        for held in self._candidates:
-            if held[0].epoch == running[0] and held[1].digest == running[1]:
-                self._active = held
-
-    def _view(self) -> View:
-        self._remember_active()
-        active = None
-        if self._active:
-            job, candidate = self._active
-            demand = demand_of(job.rows, self.config).tobytes()
-            active = EpochView(
-                job.epoch,
-                candidate.digest,
-                candidate.slots.tobytes(),
-                demand,
-                candidate.dead_switches,
-            )
-        newest = self._candidates[-1][0] if self._candidates else None
-        epoch, digest = self.running()
-        return View(
-            period=self.period,
-            queued_bytes=self.queues.queued_bytes(),
-            flows=self.queues.flow_counts(),
-            rates_bps=self.queues.rates_bps,
-            estimate_bytes=array("q", self._estimator.estimate).tolist(),
-            epoch=epoch,
-            digest=digest,
-            active=active,
-            gathered_epoch=newest.epoch if newest else None,
-            gathered=demand_of(newest.rows, self.config).tobytes() if newest else None,
-        )

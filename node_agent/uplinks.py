@@ -2,6 +2,7 @@
 
 from controlplane.model.clock import LATE_PERIODS, Step
 from controlplane.model.fabric import Fabric
+from controlplane.protocol.agent import Ledger
 from controlplane.protocol.messages import Announcement, Down, Route, destinations_in, pack_route
 
 SILENT_PERIODS = 2  # before a switch counts as dead; one would be mere loss too often
@@ -9,30 +10,46 @@ _DARK = pack_route([-1])
 
 
 class Uplink:
-    def __init__(self, fabric: Fabric, tor: int, switch: int, first_period: int) -> None:
+    def __init__(
+        self, fabric: Fabric, tor: int, switch: int, first_period: int, steps: list[Step]
+    ) -> None:
         self._tor = tor
-        self._round_robin = pack_route(
-            (tor + shift) % fabric.tors for shift in fabric.shifts(switch)
-        )
+        shifts = fabric.phase_shifts(switch)
+        route = [(tor + shift) % fabric.tors if shift else -1 for shift in shifts]
+        self._round_robin = pack_route(route + [-1] * (fabric.slots - len(route)))
+        self._demand_cells = {
+            step.first_slot: destinations_in(self._round_robin)[
+                step.first_slot : step.end_slot
+            ].count(-1)
+            for step in steps
+        }
         self._round_robin_slots = fabric.round_robin_slots
         self._heard = first_period - 1
         # All agents start together, but one that joins later must first learn who is there.
         self._informed = first_period == 0
         self.absent: list[int] = []
+        self._deaf: list[int] = []
+        self.latest_votes = 0
         self.announcements: dict[int, Announcement] = {}  # by period
 
     def hear(self, message: Down) -> None:
         if message.period >= self._heard:
             self._heard, self.absent, self._informed = message.period, message.absent, True
+            self._deaf = message.deaf
         if message.announcement is not None:
             self.announcements[message.period] = message.announcement
+            self.latest_votes = message.announcement.votes
             if len(self.announcements) > LATE_PERIODS + 2:
                 del self.announcements[min(self.announcements)]
 
     def heard_in(self, period: int) -> bool:
         return self._informed and self._heard >= period
 
+    def is_silent(self, period: int) -> bool:
+        return period - self._heard > SILENT_PERIODS
+
     def usable(self, period: int) -> bool:
+        """A link that is dead one way is of no use either way."""
         return period - self._heard <= SILENT_PERIODS and self._tor not in self.absent
 
     def told(self, interval: int) -> Announcement | None:
@@ -42,25 +59,27 @@ class Uplink:
         """
         return self.announcements.get(interval)
 
-    def route(self, period: int, step: Step) -> tuple[Route, bool]:
-        """For the step's slots; and whether the ToR was never told where some of them lead."""
+    def route(self, period: int, step: Step, ledger: Ledger) -> Route:
+        """Where the step's slots lead, as far as the ToR was told."""
         first, end = len(_DARK) * step.first_slot, len(_DARK) * step.end_slot
+        # An interval runs from one boundary to the next, into the next period.
+        interval = period - (step.first_slot < self._round_robin_slots)
+        demand_cells = self._demand_cells[step.first_slot] if interval >= 0 else 0
+        ledger.demand_cells += demand_cells
         if not (self._informed and self.usable(period)):
-            return _DARK * (step.end_slot - step.first_slot), False
-        route = self._round_robin[first:end]
-        untold = False
-        if first + len(route) < end:
-            # An interval runs from one boundary to the next, into the next period.
-            interval = period - (step.first_slot < self._round_robin_slots)
-            if told := self.told(interval):
-                route += told.circuits[first + len(route) : end]
-            else:
-                route += _DARK * ((end - first - len(route)) // len(_DARK))
-                untold = interval >= 0
-        if self.absent:
-            absent = set(self.absent)
-            route = pack_route([-1 if dst in absent else dst for dst in destinations_in(route)])
-        return route, untold
+            return _DARK * (step.end_slot - step.first_slot)
+        if demand_cells and (told := self.told(interval)):
+            route = told.circuits[first:end]
+        else:
+            route = self._round_robin[first:end]
+            if demand_cells:
+                ledger.dark_steps += 1
+                ledger.dark_cells += demand_cells
+                ledger.recoveries["stayed_dark"] += 1
+        if self.absent or self._deaf:
+            cut_off = {*self.absent, *self._deaf}
+            route = pack_route([-1 if dst in cut_off else dst for dst in destinations_in(route)])
+        return route
 
 
 def absent_everywhere(uplinks: list[Uplink], period: int) -> set[int]:

@@ -3,6 +3,8 @@
 from bisect import bisect_left
 from collections import deque
 
+from xxhash import xxh32_intdigest
+
 from controlplane.model.config import Config
 from controlplane.protocol.computation import Candidate, Job
 from controlplane.protocol.messages import Vote
@@ -41,10 +43,15 @@ class Pacer:
         self.stride = self._least_stride << (min(self._took_ns) // self._stride_ns).bit_length()
 
 
-def votes_for(job: Job, candidate: Candidate, tor: int) -> list[Vote]:
-    """One for each switch. ToRs with the same rows pick the same carriers, in turn."""
+def votes_for(job: Job, candidate: Candidate, tor: int, *, in_need: bool) -> list[Vote]:
+    """One for each switch. ToRs with the same rows pick the same carriers, in turn.
+
+    `in_need` adds others at random, since those whose turn it is may all be slow or outvoted.
+    """
     rank = tor - bisect_left(candidate.dead_tors, tor)
     carries = (rank + job.epoch) % (len(job.rows) // CARRIERS or 1) == 0
+    if in_need and not carries:
+        carries = xxh32_intdigest(b"%d %d" % (job.epoch, tor)) % len(job.rows) < 2 * CARRIERS
     return [
         Vote(job.epoch, candidate.digest, checksum, matchings if carries else None)
         for matchings, checksum in zip(candidate.matchings, candidate.checksums, strict=True)

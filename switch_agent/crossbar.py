@@ -12,8 +12,8 @@ from controlplane.protocol.messages import (
     Down,
     Route,
     Rows,
+    Tags,
     Up,
-    destinations_in,
 )
 from switch_agent.matchings import Circuits, LocalSchedule
 
@@ -26,24 +26,29 @@ SHARE_PEERS = 6  # that one switch passes a ToR's held rows on to
 
 
 class Crossbar:
-    def __init__(self, tors: int, round_robin_slots: int) -> None:
-        self._round_robin_slots = round_robin_slots  # of this switch
+    def __init__(self, tors: int, shifts: tuple[int, ...]) -> None:
+        self._shifts = shifts  # of this switch in each round-robin slot, or 0
+        self._share_shifts = [shift for shift in shifts if shift][:SHARE_PEERS]
         self._rows: list[Rows] = [{} for _ in range(tors)]
         # Cells in the order that they came, and the port that each was steered to.
         self._cells: list[Cells] = []
         self._ports: list[Route] = []
+        self._tags: list[Tags] = []
+        self._tag_ports: list[Route] = []
         self.held_bytes = 0
 
-    def steer_row(self, source: int, row: bytes, step: Step, circuits: Circuits) -> None:
+    def steer_row(self, source: int, row: bytes, step: Step) -> None:
         rows: list[Rows] = self._rows
-        route: Shorts = as_shorts(circuits[source])
-        slot: i64
-        for slot in range(step.first_slot, min(step.end_slot, self._round_robin_slots)):
-            rows[route[slot]][source] = row
+        start: i64 = source
+        tors: i64 = len(rows)
+        shift: i64
+        for shift in self._shifts[step.first_slot : step.end_slot]:
+            if shift:
+                rows[(start + shift) % tors][source] = row
 
-    def steer_held(self, source: int, rows: Rows, circuits: Circuits) -> None:
-        for dst in destinations_in(circuits[source])[: min(SHARE_PEERS, self._round_robin_slots)]:
-            self._rows[dst].update(rows)
+    def steer_held(self, source: int, rows: Rows) -> None:
+        for shift in self._share_shifts:
+            self._rows[(source + shift) % len(self._rows)].update(rows)
 
     def drop_rows(self) -> None:
         self._rows = [{} for _ in self._rows]
@@ -67,27 +72,54 @@ class Crossbar:
             self._cells.append(message.cells)
             self._ports.append(route)
             self.held_bytes += routed
+            if message.tags:
+                self._tags.append(message.tags)
+                self._tag_ports.append(route)
         return unrouted
 
     def empty(
-        self, period: int, absent: list[int], announced: LocalSchedule | None, now: int
+        self, notice: Down, announced: LocalSchedule | None, votes: int, took_rows: set[int]
     ) -> list[tuple[int, Down]]:
-        """A message for each port that has something, and for every port when announcing."""
-        messages = []
-        by_port = _sort_by_port(b"".join(self._cells), b"".join(self._ports), len(self._rows))
-        self._cells, self._ports, self.held_bytes = [], [], 0
+        """A message for each port that has something, and for every port when announcing.
+
+        Each has what `notice` says to all.
+        """
+        messages, tors = [], len(self._rows)
+        cells = _sort_by_port(b"".join(self._cells), b"".join(self._ports), tors)
+        tags = _sort_by_port(b"".join(self._tags), b"".join(self._tag_ports), tors)
+        self._cells, self._ports, self._tags, self._tag_ports, self.held_bytes = [], [], [], [], 0
+        period, absent, deaf, now = notice.period, notice.absent, notice.deaf, notice.sent_ns
         for tor, rows in enumerate(self._rows):
-            if by_port[tor] or rows or announced:
+            if cells[tor] or rows or announced:
                 told = None
                 if announced:
-                    told = Announcement(announced.epoch, announced.digest, announced.circuits[tor])
-                messages.append((tor, Down(period, by_port[tor], rows, absent, now, told)))
+                    told = Announcement(
+                        announced.epoch, announced.digest, announced.circuits[tor], votes
+                    )
+                messages.append(
+                    (
+                        tor,
+                        Down(
+                            period,
+                            cells[tor],
+                            rows,
+                            absent,
+                            now,
+                            told,
+                            tags[tor],
+                            deaf,
+                            tor in took_rows,
+                        ),
+                    )
+                )
                 self._rows[tor] = {}
         return messages
 
 
 def _sort_by_port(packed: bytes, route: bytes, tors: i64) -> list[Cells]:
     """A counting sort, which leaves out the cells that are empty or unrouted."""
+    if not packed:
+        return [b""] * tors
     cells: Longs = as_longs(packed)
     ports: Shorts = as_shorts(route)
     offsets, ordered = bytearray(8 * (tors + 2)), bytearray(len(packed))

@@ -1,11 +1,12 @@
 """The rotor switch's state machine: forward, commit, announce, activate."""
 
-from controlplane.model.clock import LATE_PERIODS, NEVER
+from controlplane.model.clock import LATE_PERIODS, NEVER, Step
 from controlplane.model.config import Config
 from controlplane.model.names import tor_name
 from controlplane.protocol.agent import Agent
 from controlplane.protocol.cell_sums import bytes_in
 from controlplane.protocol.events import (
+    CircuitsChanged,
     EpochCommitted,
     PeersChanged,
     RotorFallback,
@@ -13,11 +14,17 @@ from controlplane.protocol.events import (
     ScheduleActivated,
     UpdateSkipped,
 )
-from controlplane.protocol.majority import Ballot
+from controlplane.protocol.majority import Ballot, could_win
 from controlplane.protocol.messages import Down, Message, Repair, Up, Vote
 from switch_agent.ballots import Ballots, Choice
 from switch_agent.crossbar import Crossbar
-from switch_agent.matchings import Circuits, LocalSchedule, rotor, round_robin_only
+from switch_agent.matchings import (
+    Circuits,
+    LocalSchedule,
+    checksum_of_circuits,
+    rotor,
+    round_robin_only,
+)
 
 STRAGGLER_PERIODS = 0.03  # late rows wait this long for company, so overload sends no storm
 SHARE_PERIODS = 0.18  # into the demand phase, when held rows are passed on
@@ -29,7 +36,7 @@ class Switch(Agent):
         super().__init__(config, index, now)
         fabric = config.fabric
         self._ballots = Ballots(fabric, index)
-        self._crossbar = Crossbar(fabric.tors, len(fabric.shifts(index)))
+        self._crossbar = Crossbar(fabric.tors, fabric.phase_shifts(index))
         self._rotor = rotor(fabric, index)
         self._running = round_robin_only(fabric, index)
         self._promise: tuple[int, LocalSchedule, Ballot[Choice] | None] | None = None  # by period
@@ -39,7 +46,11 @@ class Switch(Agent):
         self._early: dict[tuple[int, int], Up] = {}  # by tick and ToR
         self._heard = [self.first_period - 1] * fabric.tors
         self._absent: list[int] = []
+        self._deaf: set[int] = set()
+        self._took_rows: set[int] = set()  # in this period
+        self._logged: tuple[int | None, Circuits | None] = None, self._running.circuits
         self._awaited: set[int] = set()
+        self._on_time = -1, 0  # a period, and the rows that came by its last call
         self._step = 0
         self._look_ns = int(LOOK_STEPS * self.clock.period_ns / self.clock.ticks)
         self._step_due_ns = self._stragglers_due_ns = NEVER
@@ -59,6 +70,7 @@ class Switch(Agent):
         if not in_step or (self._early and (tick, peer) in self._early):
             self.ledger.lose("out_of_step", bytes_in(message.cells))
         elif tick > self.tick:
+            self.ledger.recoveries["held_an_early_message"] += 1
             self._early[tick, peer] = message
         else:
             self._take(tick, peer, message, now)
@@ -93,9 +105,12 @@ class Switch(Agent):
             self._activate(self.tick + 1, now)
         before = self.period
         self._step = self._enter_next_step(now)
-        if self.period != before and self._stragglers_due_ns != NEVER:
-            self._crossbar.drop_rows()  # sent now, they would pass for the new period's
+        if self.period != before:
+            self._took_rows = set()
+            if self._stragglers_due_ns != NEVER:
+                self._crossbar.drop_rows()  # sent now, they would pass for the new period's
         self._circuits_at[self.tick] = self._running.circuits
+        self._log_circuits()
         if len(self._circuits_at) > (LATE_PERIODS + 1) * clock.ticks:
             del self._circuits_at[next(iter(self._circuits_at))]
         step, period_start_ns = clock.steps[self._step], self.period * clock.period_ns
@@ -111,6 +126,8 @@ class Switch(Agent):
     def _take(self, tick: int, tor: int, message: Up, now: int) -> None:
         if message.period > self._heard[tor]:
             self._heard[tor] = message.period
+        if message.row is not None and message.period == self._heard[tor]:
+            (self._deaf.add if message.deaf else self._deaf.discard)(tor)
         if message.vote is not None:
             self._count(tor, message.vote, message.period)
         if (circuits := self._circuits_at.get(tick)) is None:
@@ -120,11 +137,9 @@ class Switch(Agent):
         if message.cells and (unrouted := self._crossbar.steer_data(tor, message, step, circuits)):
             self.ledger.lose("no_circuit", unrouted)
         if message.row is not None and message.period == self.period:
-            self._crossbar.steer_row(tor, message.row, step, circuits)
-            if self._step_due_ns == NEVER or self._step >= self.clock.boundary_step:
-                self._forward_soon(now + int(STRAGGLER_PERIODS * self.clock.period_ns))
+            self._take_row(tor, message.row, step, now)
         if message.held and message.period == self.period:
-            self._crossbar.steer_held(tor, message.held, circuits)
+            self._crossbar.steer_held(tor, message.held)
             shared_ns = self.clock.boundary_of(self.period) + int(
                 SHARE_PERIODS * self.clock.period_ns
             )
@@ -135,6 +150,43 @@ class Switch(Agent):
             if not self._awaited and not self._absent:
                 self._step_due_ns = now
                 self._set_wake()
+
+    def _take_row(self, tor: int, row: bytes, step: Step, now: int) -> None:
+        """A row that comes too late to reach every ToR would split their views, so it stays out.
+
+        That is not so if most rows are late: then the late ones are the only way to a majority.
+        """
+        clock = self.clock
+        if self._step_due_ns == NEVER or self._step >= clock.boundary_step:
+            due_ns = now + int(STRAGGLER_PERIODS * clock.period_ns)
+            last_call_ns = (
+                self.period * clock.period_ns + clock.steps[clock.boundary_step - 1].last_call_ns
+            )
+            if tor not in self._took_rows and self._most_on_time(last_call_ns, now):
+                # ToRs that were told that it is absent do not wait for it.
+                announced = self._promise is not None and tor in self._absent
+                if announced or now > last_call_ns:
+                    self.ledger.recoveries["refused_a_late_row"] += 1
+                    return
+            self.ledger.recoveries["forwarded_a_late_row"] += 1
+            self._forward_soon(min(due_ns, last_call_ns) if now <= last_call_ns else due_ns)
+        self._took_rows.add(tor)
+        self._crossbar.steer_row(tor, row, step)
+
+    def _most_on_time(self, last_call_ns: int, now: int) -> bool:
+        if now <= last_call_ns or self._on_time[0] != self.period:
+            self._on_time = self.period, len(self._took_rows)
+        return could_win(self._on_time[1], len(self._heard))
+
+    def _log_circuits(self) -> None:
+        """From the circuits that this step steers by, and not from what they are said to be."""
+        epoch, circuits = self._running.epoch, self._circuits_at[self.tick]
+        if epoch != self._logged[0] or circuits is not self._logged[1]:
+            self._logged = epoch, circuits
+            slot = self.clock.steps[self._step].first_slot
+            self._log(
+                CircuitsChanged(epoch, self._running.digest, checksum_of_circuits(circuits), slot)
+            )
 
     def _count(self, tor: int, vote: Vote, sent_period: int) -> None:
         refusal = "future_vote" if vote.epoch > sent_period else self._ballots.count(tor, vote)
@@ -149,6 +201,7 @@ class Switch(Agent):
         if self._step != clock.boundary_step - 1 or not self._awaited or self._ballots.has_news():
             return False
         self._step_due_ns = self.period * clock.period_ns + clock.steps[self._step].last_call_ns
+        self.ledger.recoveries["waited_for_votes"] += 1
         return now < self._step_due_ns
 
     def _end_step(self, now: int) -> None:
@@ -197,6 +250,7 @@ class Switch(Agent):
                 ScheduleActivated(schedule.epoch, schedule.digest, ballot.votes, latency_ms, slot)
             )
         elif before.epoch is not None and schedule.epoch is None:
+            self.ledger.recoveries["fell_back"] += 1
             self._log(RotorFallback(period - self._updated_period))
         elif schedule is not before:
             self._log(RotorStarted())
@@ -207,7 +261,11 @@ class Switch(Agent):
 
     def _forward(self, announced: LocalSchedule | None, now: int) -> None:
         self._stragglers_due_ns = NEVER
-        self.outbox += self._crossbar.empty(self.period, self._absent, announced, now)
+        notice = Down(self.period, b"", {}, self._absent, now, deaf=sorted(self._deaf))
+        ballot = self._promise and self._promise[2]
+        self.outbox += self._crossbar.empty(
+            notice, announced, ballot.votes if ballot else 0, self._took_rows
+        )
 
     def _early_bytes(self) -> int:
         return sum(bytes_in(message.cells) for message in self._early.values())

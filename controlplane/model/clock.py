@@ -15,6 +15,7 @@ LATE_PERIODS = 2  # a message older than this is out of step
 HOP_PERIODS = 0.005  # what a message takes on a healthy link, except under strict timing
 _DEADLINE = 0.7  # of a step; the rest is for the switch's message to reach the ToR
 _LAST_CALL = 0.9
+_ANNOUNCING_PERIODS = 0.06  # the least that a round-robin phase's last step takes
 
 
 class Step(NamedTuple):
@@ -50,6 +51,11 @@ class SlotClock:
         half = self.period_ns // 2
         size = 1 if config.pace == "slot" else fabric.slots
         round_robin = _cut(range(fabric.round_robin_slots), 0, half, size, 0.4)
+        if half // len(round_robin) < (last_ns := int(_ANNOUNCING_PERIODS * self.period_ns)):
+            # However many slots there are, announcements must be back before the phase ends.
+            slots = range(fabric.round_robin_slots)
+            round_robin = _cut(slots[:-1], 0, half - last_ns, size, 0.4)
+            round_robin += _cut(slots[-1:], half - last_ns, half, size, 0.4)
         # A switch looks sooner in the demand phase, when it may have repairs to relay.
         rest = range(fabric.round_robin_slots, fabric.slots)
         demand = _cut(rest, half, self.period_ns, size, 0.12)

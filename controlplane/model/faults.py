@@ -5,7 +5,8 @@ from typing import Annotated
 import msgspec
 
 PROCESS_ACTIONS = ("kill", "restart", "pause", "resume")
-LINK_ACTIONS = ("loss", "delay", "duplicate", "skew", "partition", "heal")
+LINK_ACTIONS = ("loss", "delay", "duplicate", "skew", "partition", "slow", "heal")
+TWIN = "twin"  # starts a name again without ending it, as a requeued job does; only in simulations
 
 # Both stay well inside what a link remembers, so every disturbed byte is still accounted for.
 MAX_DELAY_PERIODS = 16
@@ -25,6 +26,7 @@ class Fault(msgspec.Struct, frozen=True, omit_defaults=True):
     jitter_ns: Span = 0
     offset_ns: int = 0
     serial: int = 0  # orders the faults of one period
+    rate_mbps: Span = 0  # of a link that slows down
 
     def at_ns(self, period_ns: int) -> int:
         return round(self.period * period_ns)
@@ -48,6 +50,7 @@ class Fault(msgspec.Struct, frozen=True, omit_defaults=True):
             "loss": f"{self.rate * 100:.3g}%",
             "duplicate": f"{self.rate * 100:.3g}%",
             "delay": f"{self.delay_ns / 1e6:g} ms{jitter}",
+            "slow": f"to {self.rate_mbps / 1000:g} Gbps",
             "skew": f"{self.offset_ns / 1e6:+g} ms",
         }.get(self.action, "")
         far = few(self.peers) or ("the rest" if self.one_way or self.action == "partition" else "")

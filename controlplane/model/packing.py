@@ -67,7 +67,7 @@ def count_flagged(rows: dict[int, bytes], start: i64) -> int:
 
 
 def split_by_switch(slots: object, count: i64, switches: i64, tors: i64) -> list[bytes]:
-    """An int16 [slot, switch, source] as [slot, source] for each switch."""
+    """An int16 [slot, switch, source] as [source, slot] for each switch."""
     source: Shorts = as_shorts(slots)
     part = bytearray(2 * count * tors)
     target: Bytes = as_bytes(part)
@@ -80,7 +80,7 @@ def split_by_switch(slots: object, count: i64, switches: i64, tors: i64) -> list
             for slot in range(count):
                 for tor in range(tors):
                     dst: i16 = source[(slot * switches + switch) * tors + tor]
-                    target[2 * (slot * tors + tor)] = dst & 0xFF
-                    target[2 * (slot * tors + tor) + 1] = (dst >> 8) & 0xFF
+                    target[2 * (tor * count + slot)] = dst & 0xFF
+                    target[2 * (tor * count + slot) + 1] = (dst >> 8) & 0xFF
         parts.append(bytes(part))
     return parts

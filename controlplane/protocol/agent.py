@@ -13,6 +13,25 @@ from controlplane.protocol.computation import Candidate, Job
 from controlplane.protocol.events import Event
 from controlplane.protocol.messages import Message
 
+# Each is counted as it runs, so that the chaos campaign can tell that it has tried them all.
+RECOVERY_PATHS = (
+    "shared_rows",
+    "asked_for_rows",
+    "answered_a_request",
+    "closed_without_rows",
+    "skipped_a_computation",
+    "voted_late",
+    "carried_matchings_in_need",
+    "stayed_dark",
+    "named_a_dead_link",
+    "slept_through_steps",
+    "held_an_early_message",
+    "forwarded_a_late_row",
+    "refused_a_late_row",
+    "waited_for_votes",
+    "fell_back",
+)
+
 
 class Ledger:
     """An agent's running totals, in bytes unless named otherwise."""
@@ -23,7 +42,9 @@ class Ledger:
         self.dropped: Counter[str] = Counter()  # messages
         self.late_steps = 0  # begun over a fifth of a period late, or slept through
         self.dark_steps = 0  # in which an uplink stayed dark for want of an announcement
-        self.flows = 0  # started
+        self.demand_cells = self.dark_cells = 0
+        self.flows = self.flows_by_hand = self.flows_cleared = 0  # the first two have started
+        self.recoveries: Counter[str] = Counter()  # by RECOVERY_PATHS
         self.injected_earlier = 0  # as this period began
         self.delivered_lately = defaultdict[int, int](int)  # by the period that it was sent in
 
@@ -71,11 +92,18 @@ class Agent(ABC):
         """Whether `advance` must wait for those that have come. If not, they keep."""
         return True
 
-    def computed(self, job: Job, candidate: Candidate, took_ns: int, now: int) -> None:
+    def computed(self, job: Job, result: Candidate | str, took_ns: int, now: int) -> None:
+        """A string says how a user's scheduler failed."""
         raise TypeError("this agent asked for no computation")
 
     def command(self, command: AnyCommand) -> AnyAnswer:
         return Refused(f"This agent does not take {type(command).__name__}.")
+
+    def note_totals(self) -> None:  # noqa: B027
+        """Its ledger is about to be logged, so leave the events that go with it."""
+
+    def set_slow_links(self, rates_mbps: dict[tuple[int, int], int]) -> None:  # noqa: B027
+        """By ToR and switch. This is the world that circuits run in, not what a schedule knows."""
 
     def _log(self, event: Event) -> None:
         self.events.append((self.period, event))
@@ -94,6 +122,7 @@ class Agent(ABC):
         if now - self._next_step_ns >= clock.period_ns:
             current = clock.tick_at(now)
             self.ledger.late_steps += current - self.tick
+            self.ledger.recoveries["slept_through_steps"] += 1
             self.tick, self._next_step_ns = current, clock.start_of(current)
         self.period, step = divmod(self.tick, clock.ticks)
         if 5 * (now - self._next_step_ns) > clock.period_ns:

@@ -7,6 +7,7 @@ import msgspec
 from controlplane.model.faults import Fault
 from controlplane.protocol.events import (
     ClocksMeasured,
+    FlowCompleted,
     LedgerTotals,
     ScheduleActivated,
     ScheduleComputed,
@@ -47,6 +48,18 @@ class StartFlow(Command):
     size_bytes: Amount
 
 
+class GetFlow(Command):
+    flow: int
+
+
+class HasCells(Command):
+    """Whether all of that source's numbered cells from `first` to `last` have come."""
+
+    src: int
+    first: int
+    last: int
+
+
 class ClearTraffic(Command):
     dst: int | None = None
 
@@ -72,7 +85,17 @@ class GetPresence(Command):
 
 
 AnyCommand = (
-    GetStatus | GetView | SetRate | StartFlow | ClearTraffic | Offer | Disturb | Stop | GetPresence
+    GetStatus
+    | GetView
+    | SetRate
+    | StartFlow
+    | ClearTraffic
+    | Offer
+    | Disturb
+    | Stop
+    | GetPresence
+    | GetFlow
+    | HasCells
 )
 
 
@@ -98,6 +121,15 @@ class FlowStarted(Answer):
     fits: bool
 
 
+class FlowState(Answer):
+    queued: bool
+    completed: FlowCompleted | None  # kept for the latest flows that `StartFlow` began
+
+
+class CellsHeld(Answer):
+    all_came: bool
+
+
 class Status(Answer):
     pid: int
     period: int
@@ -115,6 +147,7 @@ class EpochView(msgspec.Struct):
     slots: bytes  # native int16 [slot, switch, source]
     demand: bytes  # native int64 [source, destination], bytes a period
     dead_switches: list[int]
+    rates_bps: bytes | None = None  # native int64 [ToR, switch], if not the fabric's own
 
 
 class View(Answer):
@@ -143,7 +176,7 @@ class Presence(Answer):
     run: bytes | None  # the content of run.json
 
 
-AnyAnswer = Done | Refused | FlowStarted | Status | View | Presence
+AnyAnswer = Done | Refused | FlowStarted | FlowState | CellsHeld | Status | View | Presence
 
 
 class Reply(msgspec.Struct, array_like=True):

@@ -1,12 +1,15 @@
 """From gathered rows to a schedule. Nothing else goes in, so the same rows give the same bytes."""
 
-from collections import Counter
+import struct
+from collections.abc import Sequence
+from typing import Any
 
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from controlplane.model.config import Config
+from controlplane.model.config import ALGORITHMS, Config
+from controlplane.model.errors import InputError
 from controlplane.model.fabric import Fabric
 from controlplane.model.packing import count_flagged, join_rows, split_by_switch
 from controlplane.model.rows import pack, unpack
@@ -26,12 +29,17 @@ class Candidate(msgspec.Struct, frozen=True, gc=False):
     checksums: list[bytes]  # of those
     dead_tors: list[int]  # whose rows were missing, in order
     dead_switches: list[int]
+    rates_bps: NDArray[np.int64] | None  # [ToR, switch], if the rows named a dead or slow link
 
 
-def pack_row(estimate: bytearray, unusable: int, config: Config) -> bytes:
-    """`unusable` has a bit for each switch that this ToR cannot use."""
+def pack_row(
+    estimate: bytearray, config: Config, dead_links: int = 0, slow_mbps: Sequence[int] = ()
+) -> bytes:
+    """`dead_links` has a bit for each switch, and `slow_mbps` an entry: 0 unless it has slowed."""
+    switches = config.fabric.switches
     codes = pack(estimate, config.fabric, config.quantizer)
-    return codes + unusable.to_bytes((config.fabric.switches + 7) // 8, "little")
+    rates = struct.pack(f"<{switches}I", *slow_mbps) if slow_mbps else bytes(4 * switches)
+    return codes + dead_links.to_bytes((switches + 7) // 8, "little") + rates
 
 
 def demand_of(rows: Rows, config: Config) -> NDArray[np.int64]:
@@ -48,34 +56,63 @@ def missing_from(rows: Rows, tors: int) -> list[int]:
     return [] if len(rows) == tors else [tor for tor in range(tors) if tor not in rows]
 
 
-def dead_switches_in(rows: Rows, fabric: Fabric) -> list[int]:
-    """Those that most rows call unusable, unless that is all: the rows did get through."""
-    start = 2 * fabric.tors
-    if 2 * count_flagged(rows, start) <= len(rows):
-        return []
-    masks = [row[start:] for row in rows.values()]
-    counts = Counter(int.from_bytes(mask, "little") for mask in masks)
-    dead = [
-        switch
-        for switch in range(fabric.switches)
-        if 2 * sum(count for mask, count in counts.items() if mask >> switch & 1) > len(masks)
-    ]
-    return dead if len(dead) < fabric.switches else []
+def links_in(rows: Rows, fabric: Fabric) -> tuple[list[int], NDArray[np.int64] | None]:
+    """The dead switches, and each link's rate with 0 for dead, or None if no more is amiss.
+
+    A switch is dead if most rows say so of their link to it. If they say so of every switch, none
+    is taken for dead: the rows did get through.
+    """
+    start, switches = 2 * fabric.tors, fabric.switches
+    if not count_flagged(rows, start):
+        return [], None
+    tors = list(rows)
+    tails = np.frombuffer(b"".join([rows[tor][start:] for tor in tors]), np.uint8).reshape(
+        len(tors), -1
+    )
+    dead = np.unpackbits(tails, axis=1, count=switches, bitorder="little").astype(bool)
+    slow_mbps = np.ascontiguousarray(tails[:, -4 * switches :]).view("<u4").astype(np.int64)
+    dead_switches = 2 * dead.sum(axis=0) > len(tors)
+    if dead_switches.all():
+        dead[:] = dead_switches[:] = False
+    dead[:, dead_switches] = False
+    rates_bps = None
+    if dead.any() or slow_mbps.any():
+        rates_bps = np.array(fabric.link_rates_bps(), np.int64)
+        own = rates_bps[tors]
+        rates_bps[tors] = np.where(slow_mbps, np.minimum(slow_mbps * 10**6, own), own) * ~dead
+    return np.flatnonzero(dead_switches).tolist(), rates_bps
 
 
 def matchings_of(slots: NDArray[np.int16]) -> list[bytes]:
-    """For each switch, little-endian int16 [slot, source]."""
+    """For each switch, little-endian int16 [source, slot]."""
     return split_by_switch(np.ascontiguousarray(slots, np.int16), *slots.shape)
 
 
-def compute(rows: Rows, config: Config) -> Candidate:
+def compute(rows: Rows, config: Config, scheduler: Any = None) -> Candidate:
+    """`scheduler` is a user's, already loaded. No name in a configuration is ever run from here."""
     fabric = config.fabric
-    dead_switches = dead_switches_in(rows, fabric)
+    dead_switches, rates_bps = links_in(rows, fabric)
     dead_tors = missing_from(rows, fabric.tors)
-    slots = build_slots(demand_of(rows, config), fabric, config.algorithm, dead_tors, dead_switches)
+    demand, algorithm = (
+        demand_of(rows, config),
+        config.algorithm if scheduler is None else scheduler,
+    )
+    slots = build_slots(demand, fabric, algorithm, dead_tors, dead_switches, rates_bps)
     matchings = matchings_of(slots)
     checksums = list(map(checksum_of, matchings))
-    return Candidate(slots, digest_of(slots), matchings, checksums, dead_tors, dead_switches)
+    return Candidate(
+        slots, digest_of(slots), matchings, checksums, dead_tors, dead_switches, rates_bps
+    )
+
+
+def try_compute(rows: Rows, config: Config, scheduler: Any = None) -> Candidate | str:
+    """A string says how the user's scheduler failed."""
+    try:
+        return compute(rows, config, scheduler)
+    except InputError as error:
+        if scheduler is None:
+            raise
+        return str(error)
 
 
 def plain_rotor(fabric: Fabric) -> NDArray[np.int16]:
@@ -84,4 +121,5 @@ def plain_rotor(fabric: Fabric) -> NDArray[np.int16]:
 
 def warm_up(config: Config) -> None:
     """Do the scheduler's lazy set-up now, and not in the first period."""
-    compute({0: bytes(row_length(config.fabric.tors, config.fabric.switches))}, config)
+    if config.algorithm in ALGORITHMS:
+        compute({0: bytes(row_length(config.fabric.tors, config.fabric.switches))}, config)

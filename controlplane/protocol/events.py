@@ -53,6 +53,10 @@ class LedgerTotals(Event, tag="ledger"):
     flows: int = 0  # started, so that the unfinished ones can be counted
     injected_earlier: int = 0  # of `injected`, exactly what arrived before this period
     delivered_earlier: int = 0  # of `delivered`, what crossed before the previous period
+    demand_cells: int | None = None  # that a ToR has had; None in older folders
+    dark_cells: int = 0  # of those, for want of an announcement
+    flows_by_hand: int = 0  # of `flows`, from `tor.inject`
+    flows_cleared: int = 0  # that `tor.clear` took away before their start
 
 
 class MessagesDropped(Event):
@@ -78,6 +82,15 @@ class FlowCompleted(Event):
     bytes: int
     start_ns: int  # fabric time, like the next
     fct_us: float
+    # Its pair's numbered cells that carried it. It lost bytes unless the receiver logs them all.
+    first_cell: int | None = None
+    last_cell: int | None = None
+
+
+class CellsReceived(Event):
+    """Cells that carried flows."""
+
+    ranges: list[int]  # flat triples: a source, and the first and last of a run of numbers
 
 
 class FlowDropped(Event):
@@ -103,6 +116,7 @@ class ScheduleComputed(Event):
     dead_switches: list[int] = []
     gathered_ms: float = 0.0  # when the last row came, from the start of the epoch's period
     started_ms: float = 0.0  # when the computation began, likewise
+    checksums: str = ""  # of each switch's matchings, 8 hex digits each
 
 
 class ComputationSkipped(Event):
@@ -129,6 +143,27 @@ class ScheduleActivated(Event):
     votes: int
     latency_ms: float
     slot: int  # the first that the new matchings steer
+
+
+class CircuitsChanged(Event):
+    """What a switch steers by from this step on, worked out from the circuits themselves."""
+
+    epoch: int | None
+    digest: str
+    checksum: str
+    slot: int
+
+
+class PluginFailed(Event):
+    """A user's scheduler or estimator raised, or returned what cannot be used."""
+
+    role: str
+    epoch: int
+    error: str  # in full the first time in a life, and after that its last line
+
+
+class AgentSuperseded(Event):
+    """This life ends, since its peers know a later one by its name."""
 
 
 class RotorStarted(Event):

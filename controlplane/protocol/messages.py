@@ -10,16 +10,19 @@ from xxhash import xxh3_128_digest
 Natural = Annotated[int, msgspec.Meta(ge=0, le=1 << 53)]
 Digest = Annotated[str, msgspec.Meta(max_length=64)]
 Rows = dict[Natural, bytes]  # by the ToR that made each
-# These two are packed, in the machine's byte order, so that a message decodes to few objects.
+# These are packed, in the machine's byte order, so that a message decodes to few objects.
 Route = bytes  # an int16 for each slot: where an uplink leads, or -1
 Cells = bytes  # an int64 for each cell: its bytes << 16 | the destination that its sender intends
+# An int64 for each cell that carries flows: its number among its pair's such cells << 16 | its
+# source. Receivers log them, which tells the flows that lost bytes from those that did not.
+Tags = bytes
 
 
 class Vote(msgspec.Struct, array_like=True, gc=False):
     epoch: Natural
     digest: Digest  # of the whole schedule
     checksum: Annotated[bytes, msgspec.Meta(max_length=32)]  # of this switch's matchings
-    matchings: bytes | None  # little-endian int16 [slot, source]; only a few voters send them
+    matchings: bytes | None  # little-endian int16 [source, slot]; only a few voters send them
 
 
 class Announcement(msgspec.Struct, array_like=True, gc=False):
@@ -28,6 +31,7 @@ class Announcement(msgspec.Struct, array_like=True, gc=False):
     epoch: Natural | None  # None is the plain rotor
     digest: Digest
     circuits: Route  # of the receiving ToR
+    votes: Natural = 0  # for it, or 0 if it is not new
 
 
 class Up(msgspec.Struct, array_like=True, gc=False, tag=0):
@@ -39,6 +43,8 @@ class Up(msgspec.Struct, array_like=True, gc=False, tag=0):
     row: bytes | None = None
     vote: Vote | None = None
     held: Rows | None = None  # after an AllGather that missed some rows, all that it did get
+    tags: Tags = b""  # by slot, with 0 for none, or empty
+    deaf: bool = False  # the ToR has stopped hearing this switch
 
 
 class Down(msgspec.Struct, array_like=True, gc=False, tag=1):
@@ -50,6 +56,9 @@ class Down(msgspec.Struct, array_like=True, gc=False, tag=1):
     absent: list[Natural]  # ToRs that the switch no longer hears
     sent_ns: int  # a ToR reads its rows only when it needs them, yet logs when they came
     announcement: Announcement | None = None
+    tags: Tags = b""
+    deaf: list[Natural] = []  # ToRs that no longer hear the switch, so that data for them is lost
+    took_row: bool = False  # the receiver's, of this period
 
 
 class Repair(msgspec.Struct, array_like=True, gc=False, tag=2):
@@ -85,5 +94,8 @@ def checksum_of(matchings: bytes) -> bytes:
 
 
 def row_length(tors: int, switches: int) -> int:
-    """16 bits for each destination, then a bit for each switch that the ToR cannot use."""
-    return 2 * tors + (switches + 7) // 8
+    """16 bits for each destination, a bit for each dead link, and 32 bits for each link's rate.
+
+    That is in Mbps, and 0 unless the link has slowed down.
+    """
+    return 2 * tors + (switches + 7) // 8 + 4 * switches

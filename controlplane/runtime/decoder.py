@@ -5,9 +5,9 @@ import msgspec
 
 from controlplane.model.clock import SlotClock
 from controlplane.model.config import Config
-from controlplane.protocol.cell_sums import cells_fit, route_fits
+from controlplane.protocol.cell_sums import cells_fit, route_fits, tags_fit
 from controlplane.protocol.messages import Down, Repair, Rows, Up, row_length
-from controlplane.runtime.wire import BadMessageError, Envelope, decode, size_limit
+from controlplane.runtime.wire import BadMessageError, Envelope, check_of, decode, size_limit
 
 
 class Decoder:
@@ -18,7 +18,7 @@ class Decoder:
         self._at_tor = at_tor
         self._limit = size_limit(config)
         self._row_length = row_length(fabric.tors, fabric.switches)
-        self._cell_bytes = fabric.cell_bytes
+        self._cell_bytes = fabric.cell_bytes_at(max(map(max, fabric.link_rates_bps())))
         self._slots = fabric.slots
         self._widths = [step.end_slot - step.first_slot for step in SlotClock(config).steps]
 
@@ -34,7 +34,8 @@ class Decoder:
             raise BadMessageError("other_run")
         if envelope.sender != sender:
             raise BadMessageError("wrong_sender")
-        if not self._well_formed(envelope.body):
+        lives_check = check_of(envelope.life, envelope.to_life)
+        if envelope.lives_check != lives_check or not self._well_formed(envelope.body):
             raise BadMessageError("malformed")
         return envelope
 
@@ -46,6 +47,8 @@ class Decoder:
                 and cells_fit(body.cells, self._cell_bytes)
                 and self._rows(body.rows)
                 and self._named(body.absent)
+                and self._named(body.deaf)
+                and tags_fit(body.tags, self._tors)
                 and (told is None or route_fits(told.circuits, self._slots, self._tors))
             )
         if isinstance(body, Up):
@@ -54,6 +57,8 @@ class Decoder:
                 and cells_fit(body.cells, self._cell_bytes)
                 and body.step < len(self._widths)
                 and len(body.cells) // 8 in (0, self._widths[body.step])
+                and len(body.tags) in (0, len(body.cells))
+                and tags_fit(body.tags, self._tors)
                 and (body.row is None or len(body.row) == self._row_length)
                 and (body.held is None or self._rows(body.held))
             )

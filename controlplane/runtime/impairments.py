@@ -2,10 +2,13 @@
 
 import random
 from collections.abc import Callable
+from itertools import product
 
 import msgspec
 
+from controlplane.model.fabric import Fabric
 from controlplane.model.faults import Fault
+from controlplane.model.names import peer_names, switch_name, tor_name
 from controlplane.protocol.messages import Message, Up
 
 
@@ -28,9 +31,12 @@ class Fate(msgspec.Struct):
 class Impairments:
     """The faults in force at one agent. Each message meets them once, at its sender."""
 
-    def __init__(self, name: str, peers: list[str], seed: str) -> None:
+    def __init__(self, name: str, fabric: Fabric, seed: str) -> None:
         self._name = name
-        self._peers = peers
+        self._fabric = fabric
+        self._peers = peer_names(name, fabric)
+        # Mbps by ToR and switch, for the whole fabric, as a circuit runs at its slower end.
+        self.slow_links: dict[tuple[int, int], int] = {}
         self._seed = seed
         # One for each link, so that no draw depends on the order in which links are served.
         self._draws: dict[int, Callable[[], float]] = {}
@@ -58,12 +64,22 @@ class Impairments:
             touched = fault.offset_ns != self._offset_ns and not fault.peers
             if touched:
                 self._floor_ns, self._offset_ns = self.local_time(now), fault.offset_ns
+        if fault.action == "slow" or (fault.action == "heal" and self.slow_links):
+            self._set_rates(fault)
         if fault.action != "skew":
             for peer, name in enumerate(self._peers):
                 if fault.covers(self._name, name):
                     self._impair(peer, fault)
                     touched = True
         return touched
+
+    def _set_rates(self, fault: Fault) -> None:
+        everyone = range(self._fabric.tors), range(self._fabric.switches)
+        for tor, switch in product(*everyone) if fault.rate_mbps else list(self.slow_links):
+            ends = tor_name(tor), switch_name(switch)
+            if fault.covers(*ends) or fault.covers(*reversed(ends)):
+                self.slow_links[tor, switch] = fault.rate_mbps
+        self.slow_links = {link: rate for link, rate in self.slow_links.items() if rate}
 
     def _impair(self, peer: int, fault: Fault) -> None:
         link = self.links.pop(peer, Impairment())

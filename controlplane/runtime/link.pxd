@@ -6,7 +6,7 @@ cdef int64_t FUTURE_PERIODS, MEMORY_PERIODS
 
 @cython.final
 cdef class Link:
-    cdef object _run_id, _index, _life, _peer_life
+    cdef object _run_id, _index, _life, _peer_life, _check
     cdef int64_t _period, _sequence, _newest
     cdef dict _seen
 

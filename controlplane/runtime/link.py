@@ -2,7 +2,7 @@
 """One agent's end of a fibre: numbers what it sends, and takes each message at most once."""
 
 from controlplane.protocol.messages import Bye, Message
-from controlplane.runtime.wire import MAX_SEQUENCE, BadMessageError, Envelope
+from controlplane.runtime.wire import MAX_SEQUENCE, BadMessageError, Envelope, check_of
 
 FUTURE_PERIODS = 32
 MEMORY_PERIODS = 64
@@ -13,7 +13,7 @@ class Link:
         self._run_id = run_id
         self._index = index
         self._life = life
-        self._peer_life = 0
+        self._peer_life, self._check = 0, check_of(life, 0)
         self._period = self._sequence = 0
         self._newest = 0
         self._seen: dict[int, int] = {}  # period -> a bit for each sequence number
@@ -25,7 +25,14 @@ class Link:
         if sequence < MAX_SEQUENCE - 1:
             self._sequence += 1
         return Envelope(
-            self._run_id, self._index, self._period, sequence, self._life, self._peer_life, body
+            self._run_id,
+            self._index,
+            self._period,
+            sequence,
+            self._life,
+            self._peer_life,
+            body,
+            self._check,
         )
 
     def admit(self, envelope: Envelope, period_now: int) -> None:
@@ -35,17 +42,22 @@ class Link:
         was frozen still takes what waited for it, once.
         """
         period = envelope.period
-        if period > period_now + FUTURE_PERIODS:
+        if period > period_now + FUTURE_PERIODS or envelope.life > period:
             raise BadMessageError("far_future")
         if period <= self._newest - MEMORY_PERIODS:
             raise BadMessageError("stale")
+        # Only a name's newest life may speak for it, or one ToR could vote twice.
+        if envelope.life < self._peer_life:
+            raise BadMessageError("older_life")
         seen = self._seen.get(envelope.period, 0)
         bit = 1 << envelope.sequence
         if seen & bit:
             raise BadMessageError("replayed")
         self._seen[envelope.period] = seen | bit
+        if envelope.life > self._peer_life:
+            self._peer_life, self._check = envelope.life, check_of(self._life, envelope.life)
         if period >= self._newest:
-            self._newest, self._peer_life = period, envelope.life
+            self._newest = period
             if len(self._seen) > 2 * MEMORY_PERIODS:
                 self._forget(period - MEMORY_PERIODS)
 

@@ -11,6 +11,7 @@ cdef class Ports:
     cdef Decoder _decoder
     cdef list _links, _delayed
     cdef readonly list sent, received
+    cdef public bint superseded
 
     @cython.locals(link=Link)
     cpdef receive(self, peer, bytes data, int64_t period)

@@ -27,6 +27,7 @@ class Ports:
         self._links = [Link(config.run_id, index_of(name), life) for _ in range(peers)]
         self._delayed: list[tuple[int, int, Frame]] = []
         self._delayed_count = 0
+        self.superseded = False  # some peer knows a later life by this agent's name
         self.sent = [0] * peers
         self.received = [0] * peers
 
@@ -40,13 +41,16 @@ class Ports:
         except BadMessageError as error:
             self._ledger.dropped[error.args[0]] += 1
             return None
+        if envelope.to_life > self._life:
+            self.superseded = True
+            return None
         body = envelope.body
         if not isinstance(body, (Repair, Bye)) and body.cells:
             if envelope.to_life == self._life:
                 self.received[peer] += bytes_in(body.cells)
             else:
                 # An earlier life may have counted these bytes. If not, they died with it.
-                body.cells = b""
+                body.cells = body.tags = b""
         return body
 
     def send(

@@ -40,9 +40,11 @@ class Recorder:
     def record(self, now: int, *, with_ledger: bool) -> None:
         """Call before sending: whenever an agent is killed, its log then covers all it said."""
         agent = self._agent
+        if with_ledger := with_ledger or agent.period > self._ledger_period:
+            agent.note_totals()
         if agent.events:
             self.note_events(now)
-        if with_ledger or agent.period > self._ledger_period:
+        if with_ledger:
             self._ledger_period = agent.period
             self._log.write(self._totals(), agent.period, now)
             dropped = agent.ledger.dropped
@@ -86,4 +88,8 @@ class Recorder:
             ledger.flows,
             ledger.injected_earlier,
             ledger.delivered - sum(ledger.delivered_lately.values()),
+            ledger.demand_cells,
+            ledger.dark_cells,
+            ledger.flows_by_hand,
+            ledger.flows_cleared,
         )

@@ -12,7 +12,7 @@ from controlplane.model.names import index_of, is_tor, peer_names
 from controlplane.protocol.agent import Agent
 from controlplane.protocol.commands import AnyAnswer, AnyCommand, Disturb, Done, GetStatus, Stop
 from controlplane.protocol.computation import Candidate, Job
-from controlplane.protocol.events import AgentStarted, AgentStopped, FaultInjected
+from controlplane.protocol.events import AgentStarted, AgentStopped, AgentSuperseded, FaultInjected
 from controlplane.protocol.messages import Bye
 from controlplane.runtime.impairments import Impairments
 from controlplane.runtime.logfile import Log
@@ -41,7 +41,7 @@ class Runner:
         self._cpu_s = cpu_s
         peers = peer_names(name, config.fabric)
         life = first_period_at(now, self._period_ns)
-        self._impairments = Impairments(name, peers, f"{config.seed} {name} {life}")
+        self._impairments = Impairments(name, config.fabric, f"{config.seed} {name} {life}")
         self._known_faults: set[Fault] = set()
         self._coming_faults: list[Fault] = []
         self._add_faults(faults)
@@ -49,6 +49,7 @@ class Runner:
         earlier = self._apply_due_faults(now)
 
         self.agent = agent = kind(config, index_of(name), self._impairments.local_time(now))
+        agent.set_slow_links(self._impairments.slow_links)
         self._ports = Ports(config, name, agent.first_period, agent.ledger, self._impairments)
         self._recorder = Recorder(agent, self._ports, log)
         self._end_ns = NEVER if config.periods is None else config.periods * self._period_ns
@@ -75,9 +76,9 @@ class Runner:
                 self._silent.discard(peer)
                 self.agent.receive(peer, message, local)
 
-    def computed(self, job: Job, candidate: Candidate, took_ns: int, done_ns: int) -> None:
+    def computed(self, job: Job, result: Candidate | str, took_ns: int, done_ns: int) -> None:
         """It can wait for the next wake, unless `awaits_result`."""
-        self.agent.computed(job, candidate, took_ns, self._impairments.local_time(done_ns))
+        self.agent.computed(job, result, took_ns, self._impairments.local_time(done_ns))
         self._recorder.note_events(done_ns)
 
     def command(self, command: AnyCommand, now: int) -> AnyAnswer:
@@ -91,6 +92,15 @@ class Runner:
             return self.agent.command(command)
         return Done()
 
+    @property
+    def superseded(self) -> bool:
+        """Whether a later life has this agent's name. The next turn then ends this one."""
+        return self._ports.superseded
+
+    def supersede(self) -> None:
+        """For a transport that learns of the later life before any message tells of it."""
+        self._ports.superseded = True
+
     def quit(self, now: int, patience_ns: int) -> None:
         """Stop now, whether or not the others do."""
         self._end_ns, self._patience_ns = min(self._end_ns, now), patience_ns
@@ -99,9 +109,13 @@ class Runner:
 
     def advance(self, now: int) -> list[Frame]:
         """Do what is due. Give each frame that cannot be sent to `bounce`."""
-        if self._coming_faults:
+        if self._ports.superseded:
+            self.finished = True
+            return []
+        if self._coming_faults and self._next_fault_ns() <= now:
             for event in self._apply_due_faults(now):
                 self.agent.events.append((max(int(event.start_period), self.agent.period), event))
+            self.agent.set_slow_links(self._impairments.slow_links)
         if self._closing:
             return self._close(now)
         agent = self.agent
@@ -149,6 +163,10 @@ class Runner:
     def sign_off(self, now: int) -> None:
         """Write the last lines, once `finished` and every frame is sent or bounced."""
         self._recorder.record(now, with_ledger=True)
+        if self.superseded:
+            self._log.write(AgentSuperseded(), self.agent.period, now)
+            self._log.close()
+            return
         drained = len(self._silent) == self._peers
         stopped = AgentStopped(self._end_ns // self._period_ns, drained, self._cpu_s())
         self._log.write(stopped, self.agent.period, now)

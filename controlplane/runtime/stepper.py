@@ -10,7 +10,7 @@ from controlplane.protocol.computation import Candidate, Job
 from controlplane.runtime.runner import Runner
 from controlplane.runtime.wire import Frame
 
-Compute = Callable[[Job], tuple[Candidate, int]]  # also gives the real time that it took, or 0
+Compute = Callable[[Job], tuple[Candidate | str, int]]  # and the real time that it took, or 0
 
 
 class Stepper:
@@ -18,7 +18,7 @@ class Stepper:
         self.runner = runner
         self._compute = compute
         self._delay_ns = runner.agent.config.compute_delay_ns
-        self._result: tuple[Job, Candidate, int, int] | None = None
+        self._result: tuple[Job, Candidate | str, int, int] | None = None
 
     def turn(self, messages: list[tuple[int, bytes]], now: int) -> list[Frame]:
         """`messages` are in order of arrival, then of peer, then of sending."""

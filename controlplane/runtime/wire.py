@@ -7,7 +7,7 @@ import msgspec
 from controlplane.model.config import Config
 from controlplane.protocol.messages import Bye, Down, Natural, Repair, Up, row_length
 
-VERSION = 2
+VERSION = 3
 MAX_SEQUENCE = 1 << 16
 
 
@@ -19,6 +19,7 @@ class Envelope(msgspec.Struct, array_like=True, gc=False):
     life: Natural  # the sender's first period
     to_life: Natural  # the receiver's, as far as the sender knows
     body: Up | Down | Repair | Bye
+    lives_check: int = 0  # see `check_of`
 
 
 class Frame(msgspec.Struct, gc=False):
@@ -36,8 +37,13 @@ encode = msgspec.msgpack.Encoder().encode
 decode = msgspec.msgpack.Decoder(Envelope).decode
 
 
+def check_of(life: int, to_life: int) -> int:
+    """A wrong life would end an agent or silence its peer, so the two are guarded from damage."""
+    return 65537 * life + 257 * to_life
+
+
 def size_limit(config: Config) -> int:
     """Room for every row, one switch's matchings, and a few periods of circuits."""
     fabric = config.fabric
     rows = fabric.tors * (row_length(fabric.tors, fabric.switches) + 16)
-    return 4096 + rows + fabric.slots * (2 * fabric.tors + 128)
+    return 4096 + rows + fabric.slots * (2 * fabric.tors + 256) + 6 * fabric.tors

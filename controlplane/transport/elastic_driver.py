@@ -3,8 +3,9 @@
 import os
 import time
 from select import POLLIN
+from typing import Any
 
-from controlplane.protocol.computation import Candidate, Job, compute
+from controlplane.protocol.computation import Candidate, Job, try_compute
 from controlplane.runtime.runner import Runner
 from controlplane.runtime.stepper import Stepper
 from controlplane.transport.driver import Driver, poller_of
@@ -17,11 +18,16 @@ _ALONE_S = 0.002  # between turns, once there is no supervisor
 
 class ElasticDriver(Driver):
     def __init__(
-        self, runner: Runner, sockets: Sockets[ElasticFibres], shared: SharedClock
+        self,
+        runner: Runner,
+        sockets: Sockets[ElasticFibres],
+        shared: SharedClock,
+        scheduler: Any = None,
     ) -> None:
         super().__init__(runner, sockets)
         self._fibres = sockets.fibres
         self._shared = shared
+        self._scheduler = scheduler
         self._number = shared.number_of(runner.name)
         self._alarm = shared.alarms[self._number][0]
         self._poll = poller_of([self._loop.fileno(), self._alarm])
@@ -83,9 +89,9 @@ class ElasticDriver(Driver):
             self._turn(self.now())
             self._loop.call_later(_ALONE_S, self._turn_alone)
 
-    def _compute(self, job: Job) -> tuple[Candidate, int]:
+    def _compute(self, job: Job) -> tuple[Candidate | str, int]:
         self._shared.activity[self._number] = COMPUTING
         began_ns = time.monotonic_ns()
-        candidate = compute(job.rows, self._runner.agent.config)
+        candidate = try_compute(job.rows, self._runner.agent.config, self._scheduler)
         self._shared.activity[self._number] = DUE
         return candidate, time.monotonic_ns() - began_ns

@@ -5,16 +5,18 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
+from typing import Any
 
 from controlplane.model.config import Config
-from controlplane.protocol.computation import Candidate, Job, compute
+from controlplane.protocol.computation import Candidate, Job, try_compute
 
-Result = tuple[Job, Candidate, int, int]  # with the monotonic times at which it began and ended
+Result = tuple[Job, Candidate | str, int, int]  # and the monotonic times of its start and end
 
 
 class Worker:
-    def __init__(self, config: Config, wake: Callable[[], object]) -> None:
+    def __init__(self, config: Config, scheduler: Any, wake: Callable[[], object]) -> None:
         self._config = config
+        self._scheduler = scheduler
         self._wake = wake
         self.urgent = False  # whether a result should wake the agent, or wait until it wakes
         self._jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
@@ -37,7 +39,7 @@ class Worker:
             while True:
                 job = self._jobs.get()
                 began_ns = time.monotonic_ns()
-                candidate = compute(job.rows, self._config)
+                candidate = try_compute(job.rows, self._config, self._scheduler)
                 if delay_ns := self._config.compute_delay_ns:
                     time.sleep(delay_ns / 1e9)
                 self._results.append((job, candidate, began_ns, time.monotonic_ns()))

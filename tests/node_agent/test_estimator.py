@@ -6,7 +6,7 @@ from node_agent.estimator import Estimator
 
 
 def estimator_of(weight, kind):
-    return Estimator(Config(fabric=Fabric(2), ewma_weight=weight, estimator=kind))
+    return Estimator(Config(fabric=Fabric(2), ewma_weight=weight, estimator=kind), 0)
 
 
 def series(estimator, samples, backlog=0):

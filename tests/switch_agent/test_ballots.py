@@ -52,7 +52,7 @@ def test_an_older_epoch_cannot_follow_a_newer():
     ids=["clash", "self-loop", "no such ToR", "negative", "round-robin phase changed"],
 )
 def test_unsound_matchings_are_refused(slot, matching):
-    slots = np.frombuffer(MATCHINGS, "<i2").reshape(-1, 4).copy()
-    assert unpack(slots.tobytes(), FABRIC, 0) == list(map(pack_route, slots.T))
+    slots = np.frombuffer(MATCHINGS, "<i2").reshape(4, -1).T.copy()
+    assert unpack(slots.T.tobytes(), FABRIC, 0) == list(map(pack_route, slots.T))
     slots[slot] = matching
-    assert unpack(slots.tobytes(), FABRIC, 0) is None
+    assert unpack(slots.T.tobytes(), FABRIC, 0) is None

@@ -155,8 +155,12 @@ class Cluster:
         """Cut the links between the target and the peer, which is by default everyone else."""
         self._fault("partition", target=target, peer=peer, one_way=one_way)
 
+    def slow(self, rate: str | float, target: Agents, peer: Agents | None = None) -> None:
+        """Slow the target's links, or those to the peer, to a rate such as "50Gbps"."""
+        self._fault("slow", rate=rate, target=target, peer=peer)
+
     def heal(self, target: Agents | None = None, peer: Agents | None = None) -> None:
-        """End partitions, loss, delay, duplication and skew: all, or the target's."""
+        """End partitions, loss, delay, duplication, skew and slowness: all, or the target's."""
         self._fault("heal", target=target, peer=peer)
 
     def report(self) -> dict[str, Any]:
@@ -174,7 +178,7 @@ class Cluster:
     def _fault(self, action: str, **given: Any) -> None:
         event = {key: value for key, value in given.items() if value is not None}
         fault = parse_fault({"action": action, **event}, self._config, 0, time.time_ns())
-        if action in (*PROCESS_ACTIONS, "skew", "partition") and not fault.targets:
+        if action in (*PROCESS_ACTIONS, "skew", "partition", "slow") and not fault.targets:
             raise InputError(f"cluster.{action} needs an agent, such as 'tor-3' or 'switch-1'.")
         if action in PROCESS_ACTIONS:
             self._signal(fault)

@@ -16,7 +16,7 @@ from controlplane.model.faults import Fault
 from controlplane.runtime.logfile import CappedFile, Log
 from vermilion.run.deployment import Deployment
 
-FORMAT = 1
+FORMAT = 2  # rows name slow links, lines have the cluster's time, and flows' cells are logged
 SUPERVISOR = "supervisor"
 REMEMBERED_RUNS = 50
 _QUIET_S = 120  # a network file system may show a file's age a minute late

@@ -5,7 +5,7 @@ from typing import Protocol
 
 from controlplane.model.clock import NEVER
 from controlplane.model.config import Config
-from controlplane.model.faults import PROCESS_ACTIONS, Fault
+from controlplane.model.faults import PROCESS_ACTIONS, TWIN, Fault
 from controlplane.protocol.events import ProcessChanged
 from controlplane.runtime.logfile import Log
 from vermilion.run.plan import RunPlan
@@ -26,7 +26,7 @@ def process_agenda(plan: RunPlan) -> list[tuple[int, Fault]]:
     period_ns, last = plan.config.wall_period_ns, plan.config.periods or NEVER
     timed, earliest = [], -period_ns
     for fault in sorted(plan.faults, key=lambda fault: (fault.period, fault.serial)):
-        if fault.action in PROCESS_ACTIONS and fault.period < last:
+        if fault.action in (*PROCESS_ACTIONS, TWIN) and fault.period < last:
             early = _HEAD_START_PERIODS if fault.action in ("kill", "pause") else 0
             earliest = max(earliest, round((fault.period - early) * period_ns))
             timed.append((earliest, fault))
@@ -34,11 +34,12 @@ def process_agenda(plan: RunPlan) -> list[tuple[int, Fault]]:
 
 
 def carry_out(fault: Fault, processes: Processes) -> None:
-    if fault.action != "restart":
+    if fault.action not in ("restart", TWIN):
         processes.signal(fault.targets, fault.action)
         return
     for name in fault.targets:
-        processes.signal([name], "kill")
+        if fault.action == "restart":
+            processes.signal([name], "kill")
         processes.restart(name)
 
 

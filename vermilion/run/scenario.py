@@ -5,17 +5,26 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from msgspec.structs import replace
+
 from controlplane.model.config import Config
 from controlplane.model.errors import InputError, unknown
 from controlplane.model.fabric import Fabric
 from controlplane.model.faults import MAX_DELAY_PERIODS, MAX_SKEW_PERIODS, PROCESS_ACTIONS, Fault
-from controlplane.model.names import agent_names, is_tor
+from controlplane.model.names import agent_names, is_tor, switch_name, tor_name
 from vermilion.run.plan import Offering, RunPlan
 from vermilion.run.settings import TRAFFIC
 from vermilion.settings.load import Settings
 from vermilion.settings.tomlfile import check_keys, read_toml
 from vermilion.settings.values import parse_value
-from vermilion.text.units import format_time, parse_count, parse_share, parse_time
+from vermilion.text.units import (
+    format_rate,
+    format_time,
+    parse_count,
+    parse_rate,
+    parse_share,
+    parse_time,
+)
 from vermilion.traffic.options import ReadOptions
 from vermilion.traffic.workload import load_workload
 
@@ -30,6 +39,7 @@ KEYS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "delay": (("time",), ("jitter", *_LINK)),
     "skew": (("target", "time"), ()),
     "partition": (("target",), _LINK[1:]),
+    "slow": (("rate", "target"), ("peer",)),
     "heal": ((), _LINK),
     "traffic": (("traffic",), tuple(TRAFFIC)[1:]),
 }
@@ -76,10 +86,26 @@ def parse_fault(event: Mapping[str, Any], config: Config, period: float, serial:
         size_ns = parse_time(text.removeprefix("-"))
         _check_span("A skew", size_ns, MAX_SKEW_PERIODS, config)
         offset_ns = -size_ns if text.startswith("-") else size_ns
+    elif action == "slow":
+        slow = Fault(period, action, targets, peers, serial=serial)
+        return replace(slow, rate_mbps=_slow_rate_mbps(event["rate"], slow, fabric))
     rate = parse_share(event.get("rate", 0), f"{action} rate")
     return Fault(
         period, action, targets, peers, one_way, rate, delay_ns, jitter_ns, offset_ns, serial
     )
+
+
+def _slow_rate_mbps(value: object, fault: Fault, fabric: Fabric) -> int:
+    """Rows carry whole megabits a second."""
+    rate_mbps = parse_rate(value) // 10**6
+    if not fabric.cell_bytes_at(rate_mbps * 10**6):
+        raise InputError(f"{value!r} is too slow for a slot to carry a byte; use `partition`.")
+    for tor, rates_bps in enumerate(fabric.link_rates_bps()):
+        for switch, rate_bps in enumerate(rates_bps):
+            if rate_mbps * 10**6 > rate_bps and fault.covers(tor_name(tor), switch_name(switch)):
+                link = f"{tor_name(tor)}/{switch_name(switch)}"
+                raise InputError(f"{link} runs at {format_rate(rate_bps)}, and can only slow down.")
+    return rate_mbps
 
 
 def _check_span(what: str, span_ns: int, most_periods: int, config: Config) -> None:

@@ -33,7 +33,7 @@ class Process:
         self.log = log
         self.index = index_of(runner.name)
         self.peers = peers
-        self.paused = False
+        self.alive, self.paused = True, False
         self.inbox: list[tuple[int, bytes]] = []
         self.timer_ns = -NEVER
 
@@ -64,6 +64,8 @@ class Simulator:
         self._times: list[int] = []
         self._candidates: dict[tuple[bytes | None, ...], Candidate] = {}
         self.processes: dict[str, Process] = {}
+        self._older: list[Process] = []  # lives whose name was started again while they ran
+        self._twins = 0
         self.now = -config.wall_period_ns // 2
 
         for name in agent_names(config.fabric):
@@ -84,10 +86,10 @@ class Simulator:
             del self._moments[self.now]
             for process, messages in moment.arrivals.items():
                 process.inbox += sorted(messages, key=_PEER)
-                alive = not process.paused and self.processes.get(process.runner.name) is process
+                alive = process.alive and not process.paused
                 if alive and (self.now >= process.timer_ns or process.runner.listening(self.now)):
                     self._turn(process)
-        for process in self.processes.values():  # the caller may stop here and read the logs
+        for process in (*self.processes.values(), *self._older):  # the caller may read the logs
             process.log.flush(force=True)
         if not self._times:
             self._log.close()
@@ -108,7 +110,7 @@ class Simulator:
             self._send(process, frames)
         if runner.finished:
             runner.sign_off(now)
-            del self.processes[runner.name]
+            self._remove(process)
         elif (wake_ns := process.stepper.wake_ns(now)) != process.timer_ns or wake_ns <= now:
             process.timer_ns = wake_ns
             self._wake(process, wake_ns)
@@ -120,6 +122,9 @@ class Simulator:
                 arrivals[receiver] += [(process.index, frame.data)] * frame.copies
             else:
                 process.runner.bounce(frame)
+            for older in self._older:  # the worst case: it hears all that is sent to its name
+                if older.runner.name == process.peers[frame.peer]:
+                    arrivals[older] += [(process.index, frame.data)] * frame.copies
 
     def _compute(self, job: Job) -> tuple[Candidate, int]:
         # The same rows give the same bytes, so ToRs that share a view share the work.
@@ -131,7 +136,11 @@ class Simulator:
         return self._candidates[key], 0
 
     def _start(self, name: str) -> None:
-        log = self.run.open_log(name, 0)
+        if twin := self.processes.get(name):
+            twin.log.flush(force=True)
+            self._older.append(twin)
+            self._twins += 1
+        log = self.run.open_log(name, self._twins if twin else 0)
         log.batch = LOG_BATCH
         runner = Runner(self._kinds(name), self._config, name, log, self.now, self._plan.faults)
         for offer in self._plan.offers_to(name):
@@ -143,15 +152,26 @@ class Simulator:
 
     def signal(self, names: Sequence[str], action: str) -> None:
         for name in names:
-            process = self.processes.get(name)
-            if process and action == "kill":
-                self.processes.pop(name).log.close()
-                self._note(name, "down", "SIGKILL")
-            elif process and process.paused != (action == "pause"):
-                process.paused = not process.paused
-                state, cause = ("paused", "SIGSTOP") if process.paused else ("running", "SIGCONT")
-                self._note(name, state, cause)
-                self._wake(process, self.now)
+            for process in self._lives_of(name):
+                if action == "kill":
+                    self._remove(process)
+                    process.log.close()
+                    self._note(name, "down", "SIGKILL")
+                elif process.paused != (action == "pause"):
+                    process.paused = not process.paused
+                    change = ("paused", "SIGSTOP") if process.paused else ("running", "SIGCONT")
+                    self._note(name, *change)
+                    self._wake(process, self.now)
+
+    def _lives_of(self, name: str) -> list[Process]:
+        return [p for p in (*self._older, self.processes.get(name)) if p and p.runner.name == name]
+
+    def _remove(self, process: Process) -> None:
+        process.alive = False
+        if process in self._older:
+            self._older.remove(process)
+        else:
+            del self.processes[process.runner.name]
 
     def restart(self, name: str) -> None:
         self._start(name)

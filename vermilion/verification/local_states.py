@@ -19,7 +19,10 @@ DEAD = 0
 _IGNORED = {
     *("config", "clock", "_fabric", "_rotor", "_unpacked", "ledger", "_ledger", "events"),
     *(
-        "_candidates",
+        "_viewer",
+        "_receipts",
+        "_logged",
+        "_config",
         "_active",
         "_computing",
         "last_row_ns",
@@ -70,8 +73,8 @@ def _forget_the_past(agent: Any) -> None:
     """Drop what is kept only for delayed messages, of which the search has none."""
     if hasattr(agent, "_uplinks"):
         agent._gathers = {key: item for key, item in agent._gathers.items() if key >= agent.period}
-        agent._candidates.clear()
-        agent._active = None
+        agent._viewer.candidates.clear()
+        agent._viewer._active = None
         for uplink in agent._uplinks:
             uplink.announcements = dict(sorted(uplink.announcements.items())[-1:])
     else:

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from controlplane.model.config import ALGORITHMS
 from controlplane.model.fabric import Fabric
 from controlplane.model.names import tor_name
-from controlplane.protocol.computation import compute, demand_of
+from controlplane.protocol.computation import compute, demand_of, links_in, pack_row
 from vermilion.views.epochs import missing_rows
 from vermilion.views.recording import Recording
 
@@ -46,13 +47,19 @@ def rebuild(recording: Recording, epoch: int) -> Rebuilt | None:
         if (row := _row_of(recording, tor, epoch)) is None:
             return None
         rows[tor] = row
-    if not rows or (plan := compute(rows, config)).digest != activations[0].digest:
+    if rows and recording.evidence.run.info.format == 1:  # its schedules knew only dead switches
+        dead = sum(1 << switch for switch in links_in(rows, config.fabric)[0])
+        tail = pack_row(bytearray(), config, dead)
+        rows = {tor: row[: -len(tail)] + tail for tor, row in rows.items()}
+    if not rows or config.algorithm not in ALGORITHMS:  # reading a run never runs a user's code
+        return None
+    if (candidate := compute(rows, config)).digest != activations[0].digest:
         return None
     return Rebuilt(
         to_bps(demand_of(rows, config), config.fabric),
-        circuits_bps(plan.slots, config.fabric),
+        circuits_bps(candidate.slots, config.fabric),
         missing,
-        tuple(plan.dead_switches),
+        tuple(candidate.dead_switches),
     )
 
 

@@ -38,6 +38,7 @@ class Collector:
         self._agent, self._tor = "", -1
         self._life: tuple[str, int] | None = None
         self.rows = PerTorHistory(row_length(fabric.tors, fabric.switches))
+        self._row_bytes = row_length(fabric.tors, fabric.switches)
         self.rates_bps = PerTorHistory(8 * fabric.tors)
         self.changes: dict[tuple[int, str], Change] = {}
         # By epoch: ToR, start and end, for each computation in turn.
@@ -68,7 +69,9 @@ class Collector:
             started = event.epoch + event.started_ms / self._period_ms
             self.computations[event.epoch].extend((self._tor, started, when))
         elif isinstance(event, events.RowSent):
-            self.rows.add(self._tor, event.epoch, event.row)
+            self.rows.add(
+                self._tor, event.epoch, event.row.ljust(self._row_bytes, b"\0")
+            )  # format 1 has no rates
         elif isinstance(event, events.TrafficChanged):
             self._take_change(event, when)
 

@@ -19,6 +19,7 @@ def test_every_line_has_the_common_fields(tmp_path):
     write(tmp_path / "a.jsonl", 2)
     line = json.loads((tmp_path / "a.jsonl").read_text().splitlines()[1])
     assert datetime.fromisoformat(line.pop("timestamp")).timestamp() == 1_700_000_000.1
+    assert line.pop("cluster_ns") == 100_000_000
     assert line == {"event": "rotor_started", "agent": "tor-0", "pid": 7, "period": 1, "line": 1}
 
 

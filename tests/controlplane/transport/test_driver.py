@@ -104,7 +104,7 @@ async def test_agents_agree_over_zeromq_and_close_their_books(rig):
 def release(monkeypatch):
     release = threading.Event()
     monkeypatch.setattr(
-        "controlplane.transport.worker.compute",
+        "controlplane.transport.worker.try_compute",
         lambda *job: release.wait() and computation.compute(*job),
     )
     return release

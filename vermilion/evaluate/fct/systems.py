@@ -72,7 +72,7 @@ def _closed_loop(network: Network, setup: Setup, algorithm: Algorithm) -> Contro
     """The agents' loop. An epoch activates as a later period's round-robin phase ends."""
     fabric, config = setup.fabric, setup.agents(str(algorithm))
     counted = np.zeros((fabric.tors, fabric.tors), dtype=np.int64)
-    estimators = [Estimator(config) for _ in range(fabric.tors)]
+    estimators = [Estimator(config, tor) for tor in range(fabric.tors)]
     active = plain_rotor(fabric)
     pending: dict[int, Circuits] = {}  # by the period in which they activate
     for period in count():
@@ -81,7 +81,7 @@ def _closed_loop(network: Network, setup: Setup, algorithm: Algorithm) -> Contro
             estimators, arrived - counted, _by_pair(network.voqs.backlog, fabric.tors), strict=True
         )
         rows = {
-            tor: pack_row(estimator.update(bytearray(new), bytearray(queued)), 0, config)
+            tor: pack_row(estimator.update(bytearray(new), bytearray(queued)), config)
             for tor, (estimator, new, queued) in enumerate(counters)
         }
         counted = arrived

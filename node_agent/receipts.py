@@ -1,0 +1,44 @@
+"""What a ToR remembers of single flows, so that a client can wait for one."""
+
+from bisect import bisect_right
+
+from controlplane.protocol.events import FlowCompleted
+
+KEPT_FLOWS = 1 << 16
+KEPT_RUNS = 1 << 10  # for each source; without loss, all its cells make one
+
+
+class Receipts:
+    def __init__(self) -> None:
+        self.by_hand: dict[int, FlowCompleted | None] = {}  # the flows that commands started
+        self._runs: dict[int, list[int]] = {}  # by source: each run's first number, and last + 1
+
+    def follow(self, flow: int) -> None:
+        self.by_hand[flow] = None
+        if len(self.by_hand) > KEPT_FLOWS:
+            del self.by_hand[next(iter(self.by_hand))]
+
+    def add_cells(self, ranges: list[int]) -> None:
+        """As `CellsReceived` has them."""
+        for at in range(0, len(ranges), 3):
+            src, first, last = ranges[at : at + 3]
+            edges = self._runs.setdefault(src, [])
+            if edges and edges[-1] == first:
+                edges[-1] = last + 1
+            else:
+                add_run(edges, first, last)
+                del edges[: -2 * KEPT_RUNS]
+
+    def has_cells(self, src: int, first: int, last: int) -> bool:
+        return covers(self._runs.get(src, []), first, last)
+
+
+def add_run(edges: list[int], first: int, last: int) -> None:
+    """`edges` rise, and are in turn a run's first number and the one after its last."""
+    low, high = bisect_right(edges, first - 1), bisect_right(edges, last + 1)
+    edges[low:high] = [first] * (low % 2 == 0) + [last + 1] * (high % 2 == 0)
+
+
+def covers(edges: list[int], first: int, last: int) -> bool:
+    at = bisect_right(edges, first)
+    return at % 2 == 1 and last < edges[at]
