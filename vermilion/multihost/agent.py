@@ -29,6 +29,7 @@ from vermilion.multihost.standalone import StandaloneRunner
 from vermilion.run.compiled import SLOW_PATH_NOTICES
 from vermilion.run.deployment import Deployment
 from vermilion.run.folder import Run, RunInfo
+from vermilion.run.offered import note_plan
 from vermilion.run.plan import RunPlan
 from vermilion.run.scenario import plan_run
 from vermilion.run.settings import config_of
@@ -101,6 +102,7 @@ class _Life:
         try:
             start = await self._meet(greeter, wait_ns)
             run = join_folder(run_dir, self._describe(start), self._name)
+            note_plan(run.folder, self._plan)
             await self._serve(run, greeter)
         except InputError:
             await asyncio.sleep(_LINGER_S)
@@ -164,7 +166,7 @@ class _Life:
         )
         for offer in self._offers:
             runner.command(offer, now)
-        driver = StrictDriver(runner, sockets, origin_ns)
+        driver = StrictDriver(runner, sockets, origin_ns, runner.scheduler)
         if self._interrupted:
             runner.quit(now, 0)
         if now >= 0:

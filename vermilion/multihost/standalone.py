@@ -14,7 +14,7 @@ from controlplane.runtime.runner import Runner
 from controlplane.transport.clock_offsets import Offset, offset_limit_ns
 from vermilion.analysis.clocks import clock_warning
 from vermilion.run.folder import SUPERVISOR, Run
-from vermilion.run.plan import RunPlan, kind_of
+from vermilion.run.plan import RunPlan
 
 CLOCK_LOG_NS = 60_000_000_000
 
@@ -24,7 +24,8 @@ class StandaloneRunner(Runner):
         self, name: str, plan: RunPlan, run: Run, now: int, warn: Callable[[str], None]
     ) -> None:
         log = run.open_log(name, os.getpid())
-        super().__init__(kind_of(name), plan.config, name, log, now, plan.faults, time.process_time)
+        kind, self.scheduler = plan.parts_of(name)
+        super().__init__(kind, plan.config, name, log, now, plan.faults, time.process_time)
         self._run = run
         self._warn = warn
         self._peer_names = peer_names(name, plan.config.fabric)

@@ -43,6 +43,10 @@ class RunPlan(msgspec.Struct):
         offerings = self.offerings if is_tor(name) else []
         return [offering.offer_to(index_of(name), tors) for offering in offerings]
 
+    def parts_of(self, name: str) -> tuple[AgentKind, Any]:
+        """For a new life of an agent: its state machine, and the user's scheduler if there is one."""
+        return kind_of(name), None
+
     def describe(self, mode: str, **more: Any) -> RunInfo:
         """What run.json says of it."""
         return RunInfo(

@@ -6,18 +6,22 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from operator import itemgetter
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
 from controlplane.model.clock import NEVER, hop_ns
+from controlplane.model.faults import Fault
 from controlplane.model.names import agent_names, index_of, peer_names
-from controlplane.protocol.computation import Candidate, Job, compute
+from controlplane.protocol.commands import AnyAnswer, AnyCommand, Stop
+from controlplane.protocol.computation import Candidate, Job, compute, try_compute
 from controlplane.runtime.logfile import Log
-from controlplane.runtime.runner import AgentKind, Runner
+from controlplane.runtime.runner import Runner
 from controlplane.runtime.stepper import Stepper
 from controlplane.runtime.wire import Frame
 from vermilion.run.folder import SUPERVISOR, Run
-from vermilion.run.plan import RunPlan, kind_of
+from vermilion.run.offered import note_plan
+from vermilion.run.plan import RunPlan
 from vermilion.run.process_faults import carry_out, log_change, process_agenda
 
 LOG_BATCH = 8
@@ -47,17 +51,14 @@ class Moment:
 
 
 class Simulator:
-    def __init__(
-        self, plan: RunPlan, folder: Path, kinds: Callable[[str], AgentKind] = kind_of
-    ) -> None:
-        assert plan.config.periods is not None
-        self._plan = plan = msgspec.structs.replace(
+    def __init__(self, plan: RunPlan, folder: Path) -> None:
+        self.plan = plan = msgspec.structs.replace(
             plan, config=msgspec.structs.replace(plan.config, run_id=0)
         )
         self._config = config = plan.config
-        self._kinds = kinds
         self.run = Run(folder, plan.describe("simulated"))
         self.run.save()
+        note_plan(folder, plan)
         self._log = self.run.open_log(SUPERVISOR, 0)
         self._hop_ns = hop_ns(config)
         self._moments: dict[int, Moment] = {}
@@ -71,10 +72,35 @@ class Simulator:
         for name in agent_names(config.fabric):
             self._start(name)
         for at_ns, fault in process_agenda(plan):
-            self._at(at_ns).calls.append(partial(carry_out, fault, self))
+            self._at(at_ns).calls.append(partial(self._strike, fault))
+        self._end_ns = NEVER
+        if config.periods:
+            self._end_at(config.periods)
+
+    def order(self, name: str, command: AnyCommand) -> AnyAnswer:
+        """Give a running agent a command, at the present time."""
+        process = self.processes[name]
+        answer = process.runner.command(command, self.now)
+        if (wake_ns := process.stepper.wake_ns(self.now)) < process.timer_ns:
+            process.timer_ns = wake_ns
+            self._wake(process, wake_ns)
+        return answer
+
+    def stop(self, period: int) -> None:
+        """End the run as that period starts, unless it ends sooner."""
+        for name in self.processes:
+            self.order(name, Stop(period))
+        self._end_at(period)
+
+    def _end_at(self, period: int) -> None:
+        self._end_ns = min(self._end_ns, period * self._config.wall_period_ns)
         # A paused agent must run again to close its ledger.
-        resume_all = partial(self.signal, agent_names(config.fabric), "resume")
-        self._at((config.periods or 0) * config.wall_period_ns).calls.append(resume_all)
+        resume_all = partial(self.signal, agent_names(self._config.fabric), "resume")
+        self._at(self._end_ns).calls.append(resume_all)
+
+    def _strike(self, fault: Fault) -> None:
+        if self.now < self._end_ns:
+            carry_out(fault, self)
 
     def run_until(self, until_ns: int = NEVER) -> None:
         """Go on to that time, or to the end of the run."""
@@ -89,6 +115,8 @@ class Simulator:
                 alive = process.alive and not process.paused
                 if alive and (self.now >= process.timer_ns or process.runner.listening(self.now)):
                     self._turn(process)
+        if self._times:
+            self.now = max(self.now, until_ns)
         for process in (*self.processes.values(), *self._older):  # the caller may read the logs
             process.log.flush(force=True)
         if not self._times:
@@ -126,7 +154,9 @@ class Simulator:
                 if older.runner.name == process.peers[frame.peer]:
                     arrivals[older] += [(process.index, frame.data)] * frame.copies
 
-    def _compute(self, job: Job) -> tuple[Candidate, int]:
+    def _compute(self, scheduler: Any, job: Job) -> tuple[Candidate | str, int]:
+        if scheduler is not None:  # a user's may give different bytes each time, which must show
+            return try_compute(job.rows, self._config, scheduler), 0
         # The same rows give the same bytes, so ToRs that share a view share the work.
         key = tuple(map(job.rows.get, range(self._config.fabric.tors)))
         if key not in self._candidates:
@@ -142,11 +172,14 @@ class Simulator:
             self._twins += 1
         log = self.run.open_log(name, self._twins if twin else 0)
         log.batch = LOG_BATCH
-        runner = Runner(self._kinds(name), self._config, name, log, self.now, self._plan.faults)
-        for offer in self._plan.offers_to(name):
+        kind, scheduler = self.plan.parts_of(name)
+        runner = Runner(kind, self._config, name, log, self.now, self.plan.faults)
+        for offer in self.plan.offers_to(name):
             runner.command(offer, self.now)
         self.processes[name] = process = Process(
-            Stepper(runner, self._compute), log, peer_names(name, self._config.fabric)
+            Stepper(runner, partial(self._compute, scheduler)),
+            log,
+            peer_names(name, self._config.fabric),
         )
         self._wake(process, self.now)
 

@@ -22,7 +22,7 @@ from controlplane.transport.shared_clock import SharedClock
 from controlplane.transport.sockets import Sockets, strict_fibres
 from controlplane.transport.strict_driver import StrictDriver
 from vermilion.run.folder import Run
-from vermilion.run.plan import RunPlan, kind_of
+from vermilion.run.plan import RunPlan
 from vermilion.supervisor.notes import Failed, Order, Origin, Ready, Sync, hear, tell
 
 CONNECT_MS = 30_000
@@ -83,6 +83,7 @@ async def _serve(
     offers = plan.offers_to(name)
     if first and not shared and not sockets.fibres.connected(CONNECT_MS):
         raise TimeoutError("it could not reach every switch")
+    kind, scheduler = plan.parts_of(name)
     tell(lifeline, Ready())
     if not isinstance(origin := hear(lifeline), Origin):
         return
@@ -91,13 +92,13 @@ async def _serve(
     log = run.open_log(name, os.getpid())
     # However late a first life hears of the origin, nothing before it can have spoken.
     born_ns = min(now, -1) if first else now
-    runner = Runner(kind_of(name), config, name, log, born_ns, plan.faults, time.process_time)
+    runner = Runner(kind, config, name, log, born_ns, plan.faults, time.process_time)
     for offer in offers:
         runner.command(offer, now)
     driver = (
-        ElasticDriver(runner, sockets, shared)
+        ElasticDriver(runner, sockets, shared, scheduler)
         if shared
-        else StrictDriver(runner, sockets, origin.monotonic_ns)
+        else StrictDriver(runner, sockets, origin.monotonic_ns, scheduler)
     )
     loop = asyncio.get_running_loop()
 

@@ -50,8 +50,6 @@ class ElasticClock(StrictClock):
     def start(self) -> None:
         self._set_origin(0)
         self._processes.tell_all(self._processes.origin)
-        self._sync()
-        self._set_origin(0)
 
     def now(self) -> int:
         return max(self._shared.time_ns[0], min(self._real_ns() - self._held_ns, self._next_ns))
@@ -61,6 +59,9 @@ class ElasticClock(StrictClock):
         return max(self._held_ns, self._real_ns() - period_end_ns)
 
     def advance(self, until_ns: int) -> float | None:
+        if not self._pids[0]:  # the time starts once all are connected
+            self._sync()
+            self._set_origin(0)
         if not self._is_done():
             return _LOOK_S
         shared = self._shared

@@ -14,6 +14,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
@@ -31,6 +32,7 @@ from controlplane.runtime.logfile import Log
 from controlplane.runtime.runner import PATIENCE_NS
 from controlplane.transport.shared_clock import SharedClock
 from vermilion.run.folder import SUPERVISOR, Run
+from vermilion.run.offered import note_offered, note_plan
 from vermilion.run.plan import Offering, RunPlan
 from vermilion.run.process_faults import carry_out, log_change, process_agenda
 from vermilion.supervisor import notes
@@ -92,6 +94,7 @@ class Supervisor:
         self._clock.start()
         self._run.info.origin_unix_ns = self.processes.origin.unix_ns
         self._run.save()
+        note_plan(self._run.folder, self._plan)
         self._log = self._run.open_log(SUPERVISOR, os.getpid())
 
     def serve(self) -> None:
@@ -201,6 +204,9 @@ class Supervisor:
         faults = [replace(fault, period=start) for fault in faults]
         fresh = RunPlan(self._plan.config, offerings=[replace(o, period=start) for o in offerings])
         self._plan.faults += faults
+        for offering in fresh.offerings:
+            with suppress(OSError):  # a full disk stops no run
+                note_offered(self._run.folder, fresh.config.fabric, offering, time.time_ns())
         for name in self.processes.children:
             if faults:
                 self.processes.tell(name, notes.Order(Disturb(faults)))

@@ -155,7 +155,16 @@ def _open_files(process):
 
 def test_a_period_that_cannot_be_kept_is_said_so_with_one_that_can(cli):
     result = cli(
-        "launch", 16, "--period", "1ms", "--periods", 300, "--traffic", "uniform", "--json"
+        "launch",
+        16,
+        "--timing=strict",
+        "--period",
+        "1ms",
+        "--periods",
+        300,
+        "--traffic",
+        "uniform",
+        "--json",
     )
     report = json.loads(result.stdout)
     assert report["violations"] == []

@@ -1,0 +1,84 @@
+"""Real processes under elastic timing, beside the simulator."""
+
+import json
+import os
+import signal
+
+import pytest
+
+import vermilion
+from tests.support import eventually, read_lines
+
+EVERY_FAULT = """
+event = [
+    {period = 2, action = "loss", rate = 0.2},
+    {period = 3, action = "duplicate", rate = 0.3, target = "switch-0"},
+    {period = 4, action = "delay", time = "0.2ms", jitter = "1ms", target = "tor-2"},
+    {period = 5, action = "skew", time = "-1.5ms", target = "tor-4"},
+    {period = 6.3, action = "pause", target = ["tor-0", "switch-2"]},
+    {period = 7.5, action = "restart", target = ["switch-0", "tor-1"]},
+    {period = 9, action = "kill", target = "switch-1"},
+    {period = 10.1, action = "resume", target = ["tor-0", "switch-2"]},
+    {period = 11, action = "slow", rate = "10Gbps", target = "tor-3"},
+    {period = 12, action = "restart", target = "switch-1"},
+    {period = 14, action = "partition", target = "tor-5", peer = "switch-0", one_way = true},
+    {period = 18, action = "heal"},
+    {period = 21, action = "pause", target = "tor-3"},
+]
+"""
+OF_THE_MACHINE = ("pid", "timestamp", "compute_us", "cpu_s")
+
+
+def story(folder):
+    return [
+        {key: line[key] for key in line if key not in OF_THE_MACHINE} for line in read_lines(folder)
+    ]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "--traffic websearch --load 0.6 --seed 1",
+        "--traffic skew-0.5 --pace slot --compute-time 35us --round-robin-switches 2",
+        "--traffic uniform --compute-delay-periods 0.7 --algorithm paper",
+    ],
+)
+def test_a_live_run_logs_what_a_simulated_one_does(cli, tmp_path, options):
+    (tmp_path / "faults.toml").write_text(EVERY_FAULT)
+    words = [6, "--switches=3", "--period=1ms", "--periods=24", "--scenario=faults.toml", "--json"]
+    live, simulated = (
+        json.loads(cli(command, *words, *options.split(), "--run-dir", command).stdout)
+        for command in ("launch", "simulate")
+    )
+    assert story(tmp_path / "launch") == story(tmp_path / "simulate")
+    assert (live["timing"], simulated["timing"], simulated["held_ms"]) == ("elastic", "virtual", 0)
+    assert live["held_ms"] > 0
+    for key in ("verdict", "commit_rate", "bytes", "flows", "faults", "update_latency_ms"):
+        assert live[key] == simulated[key]
+    assert live["bytes"]["delivered"] > 0 < live["bytes"]["lost"]
+
+
+def test_an_agent_stopped_from_outside_holds_the_clock_only_so_long(tmp_path):
+    with vermilion.launch(5, run_dir=tmp_path / "run", traffic="ring", period="5ms") as cluster:
+        pid = cluster.status().pids["tor-1"]
+        os.kill(pid, signal.SIGSTOP)
+        cluster.wait(periods=10)
+        status = eventually(lambda: (now := cluster.status()).agreeing == 4 and now)
+        assert (status.paused, status.timing, status.held_ms > 2000) == (["tor-1"], "elastic", True)
+        os.kill(pid, signal.SIGCONT)
+        eventually(lambda: cluster.status().agreeing == 5)
+    report = cluster.report()
+    assert (report["verdict"], report["commit_rate"]) == ("sound", 1)
+    assert any("tor-1 held the clock" in fault["description"] for fault in report["faults"])
+
+
+def test_a_fast_clock_still_takes_changes_from_a_client(tmp_path):
+    with vermilion.launch(4, run_dir=tmp_path / "run", period="1ms") as cluster:
+        cluster.inject("ring", load=0.5)
+        cluster.loss(0.1)
+        cluster.restart("tor-2")
+        cluster.wait(periods=20)
+    changes = read_lines(cluster.run_dir, "tor-0", "traffic_changed")
+    assert [line["start_period"] == line["period"] for line in changes] == [True]
+    assert cluster.report()["verdict"] == "sound"
+    assert cluster.report()["lost_by_cause"]["link_loss"] > 0
