@@ -44,7 +44,7 @@ class RunPlan(msgspec.Struct):
         return [offering.offer_to(index_of(name), tors) for offering in offerings]
 
     def parts_of(self, name: str) -> tuple[AgentKind, Any]:
-        """For a new life of an agent: its state machine, and the user's scheduler if there is one."""
+        """For a new life of an agent: its state machine, and any scheduler of the user's."""
         return kind_of(name), None
 
     def describe(self, mode: str, **more: Any) -> RunInfo:

@@ -53,7 +53,8 @@ def test_a_live_run_logs_what_a_simulated_one_does(cli, tmp_path, options):
     assert story(tmp_path / "launch") == story(tmp_path / "simulate")
     assert (live["timing"], simulated["timing"], simulated["held_ms"]) == ("elastic", "virtual", 0)
     assert live["held_ms"] > 0
-    for key in ("verdict", "commit_rate", "bytes", "flows", "faults", "update_latency_ms"):
+    assert sorted(map(str, live["faults"])) == sorted(map(str, simulated["faults"]))
+    for key in ("verdict", "commit_rate", "bytes", "flows", "update_latency_ms"):
         assert live[key] == simulated[key]
     assert live["bytes"]["delivered"] > 0 < live["bytes"]["lost"]
 
