@@ -2,45 +2,87 @@
 
 import functools
 import warnings
+from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from controlplane.model.config import QUANTIZERS
+from controlplane.model.config import ALGORITHMS, QUANTIZERS
 from controlplane.model.errors import InputError, unknown
 from controlplane.model.fabric import Fabric
 from controlplane.model.rows import as_gathered
 from controlplane.schedulers.build import COMPILED, SLOW_PATH_NOTICE, build_slots
-from controlplane.schedulers.custom import Algorithm, name_of
+from controlplane.schedulers.custom import Algorithm, FixedSchedule, name_of
 from vermilion.scheduling import matrix_loops
 from vermilion.scheduling.arguments import floats, square, whole_number
+from vermilion.scheduling.saved import SUFFIXES, load_schedule
 from vermilion.scheduling.schedule import Schedule
+from vermilion.settings.load import declared
+from vermilion.settings.values import parse_value
 
 _SATURATED_BYTES = 2.0**50  # more than either quantizer's top code
 
-_fabric = functools.lru_cache(64)(Fabric)  # checks a fabric's limits once
+_UPLINK_RATE = declared(Fabric)["uplink_rate"]
 
 
 def compute_schedule(
     demand: ArrayLike,
     switches: int = 4,
     k: int = 3,
-    algorithm: str = "optimal",
+    algorithm: Algorithm | Schedule | Path = "optimal",
     quantizer: str | None = None,
+    *,
+    round_robin_switches: int | None = None,
+    uplink_rate: Mapping[str, str | float] | str | None = None,
 ) -> Schedule:
     """The schedule for a square matrix of demand, [source, destination], in any unit.
 
-    The diagonal is ignored. `algorithm` is "optimal", "paper", "rotor" or "greedy". With a
-    `quantizer`, "round-up" or "paper", demand is in bytes a period and is cut to 16 bits as a ToR
-    would cut it; the throughput is still that of the demand given. Bad input raises InputError.
+    The diagonal is ignored. `algorithm` is "optimal", "paper", "rotor" or "greedy"; your own
+    `schedule(demand, cells)`, or its "FILE.py:NAME"; or a Schedule or saved schedule to score.
+    With a `quantizer`, "round-up" or "paper", demand is in bytes a period and is cut to 16 bits as
+    a ToR would cut it; the throughput is still that of the demand given. `uplink_rate` is like
+    {"tor-0..7": "400Gbps"}, where other links have 100 Gbps. Bad input raises InputError.
     """
     if not COMPILED:
         _warn_once()
     given = square(demand)
-    n = len(given)
-    fabric = _fabric(n, whole_number("switches", switches), whole_number("k", k))
+    if round_robin_switches is not None:
+        round_robin_switches = whole_number("round_robin_switches", round_robin_switches)
+    fabric = _fabric(
+        len(given),
+        whole_number("switches", switches),
+        whole_number("k", k),
+        round_robin_switches,
+        None if uplink_rate is None else _as_text(uplink_rate),
+    )
+    if type(algorithm) is not str or algorithm not in ALGORITHMS:
+        algorithm = algorithm_from(algorithm)
     return schedule_for(given, fabric, algorithm, quantizer)
+
+
+def _as_text(rates: object) -> str:
+    if isinstance(rates, Mapping):
+        return ",".join(f"{links}={rate}" for links, rate in rates.items())
+    return ",".join(map(_as_text, rates)) if isinstance(rates, list | tuple) else str(rates)
+
+
+@functools.lru_cache(64)  # to read and check a fabric once
+def _fabric(tors: int, switches: int, k: int, width: int | None, rates: str | None) -> Fabric:
+    entries = parse_value(_UPLINK_RATE, rates or "", "uplink_rate")
+    return Fabric(tors, switches, k, round_robin_switches=width, uplink_rates=entries)
+
+
+def algorithm_from(value: object) -> Algorithm:
+    """What `build_slots` takes, from whatever a user may give as an algorithm."""
+    if isinstance(value, Schedule):
+        return FixedSchedule(value.slots, f"fixed {value.algorithm}")
+    if callable(value):
+        return value
+    if Path(str(value)).suffix.lower() in SUFFIXES:
+        return load_schedule(str(value))
+    return str(value)
 
 
 def schedule_for(

@@ -6,13 +6,15 @@ import warnings
 from controlplane.model.errors import InputError
 from controlplane.model.fabric import Fabric
 from controlplane.schedulers.build import COMPILED, SLOW_PATH_NOTICE
-from vermilion.scheduling.compute import compute_schedule
+from controlplane.schedulers.layout import link_rates
+from vermilion.scheduling.capacity import at_full_load
+from vermilion.scheduling.compute import algorithm_from, schedule_for
+from vermilion.scheduling.schedule import Schedule
 from vermilion.scheduling.summary import Summary, summarize
 from vermilion.settings.load import Settings
 from vermilion.text.terminal import notify
 from vermilion.traffic.demand import load_demand
 from vermilion.traffic.options import DEFAULT_LOAD, ReadOptions
-from vermilion.traffic.patterns import scaled
 
 
 def summarize_traffic(settings: Settings) -> Summary:
@@ -25,15 +27,23 @@ def summarize_traffic(settings: Settings) -> Summary:
     for notice in demand.notices + ([] if COMPILED else [SLOW_PATH_NOTICE]):
         notify(notice)
     fabric = settings.fabric(len(demand.matrix))
-    matrix = demand.matrix
-    if quantizer := settings.given.get("quantizer"):
-        load = DEFAULT_LOAD if settings.load is None else settings.load
-        if not load:
-            raise InputError("At load 0 there is no demand to quantize; give a higher --load.")
-        # A quantizer sees bytes a period. compute_schedule knows only the default links' cells.
-        cell_bytes = Fabric(fabric.tors).cell_bytes
-        matrix = scaled(matrix, load * fabric.cells * cell_bytes / fabric.duty_cycle)
-        caveat = "; rounding down voids the guarantee" if quantizer == "paper" else ""
-        notify(f"The demand is quantized as a cluster's ToRs would at load {load:g}{caveat}.")
-    computed = compute_schedule(matrix, fabric.switches, fabric.k, settings.algorithm, quantizer)
-    return summarize(computed, fabric, demand)
+    algorithm = algorithm_from(settings.algorithm)
+    if not (quantizer := settings.given.get("quantizer")):
+        return summarize(schedule_for(demand.matrix, fabric, algorithm), fabric, demand)
+    load = DEFAULT_LOAD if settings.load is None else settings.load
+    if not load:
+        raise InputError("At load 0 there is no demand to quantize; give a higher --load.")
+    caveat = "; rounding down voids the guarantee" if quantizer == "paper" else ""
+    notify(f"The demand is quantized as a cluster's ToRs would at load {load:g}{caveat}.")
+    # A quantizer sees bytes a period. Equal links of any rate give the default links' schedule.
+    links = fabric
+    if fabric.has_equal_rates:
+        links = Fabric(
+            fabric.tors, fabric.switches, fabric.k, round_robin_switches=fabric.round_robin_switches
+        )
+    rates_bps = link_rates(links)
+    fastest = int(rates_bps.sum(1).max()) / links.tor_bps
+    period_bytes = load * fabric.cells * links.cell_bytes / fabric.duty_cycle * fastest
+    matrix = at_full_load(demand.matrix, rates_bps) * period_bytes
+    computed = schedule_for(matrix, links, algorithm, quantizer)
+    return summarize(Schedule(computed.slots, matrix, fabric, computed.algorithm), fabric, demand)

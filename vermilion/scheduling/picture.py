@@ -6,9 +6,14 @@ import textwrap
 import numpy as np
 from numpy.typing import NDArray
 
-from vermilion.text.heatmap import heatmap
+from vermilion.text.heatmap import PROMPT_LINES, heatmap
 
 _PAIRS_SHOWN = 3
+_TITLE = "Cells a period, from ToR (down) to (across)"  # short, for the legend to fit beside it
+
+
+def describe_cells(count: float) -> str:
+    return f"{count:.0f} cells"
 
 
 def render_cells(
@@ -18,14 +23,13 @@ def render_cells(
     terminal = shutil.get_terminal_size()
     width = max(terminal.columns, 20)
     slots, switches, tors = shape
-    title = f"Cells a period, from ToR (down) to ToR (across): {slots} slots, {switches} switches"
     above = textwrap.wrap(header, width)
     below = textwrap.wrap(_leading_pairs(cells, slots * switches), width)
-    room = min(terminal.lines - 1 - len(above) - len(below), max(tors, 16) + 3)
+    room = min(terminal.lines - PROMPT_LINES - len(above) - len(below), max(tors, 16) + 3)
     picture = heatmap(
         cells,
-        title=title if len(title) <= width else "Cells a period",
-        describe=lambda count: f"{count:.0f} cells",
+        title=_TITLE if len(_TITLE) <= width else "Cells a period",
+        describe=describe_cells,
         width=width,
         height=max(room, 7),
         colour=colour,

@@ -6,27 +6,30 @@ import warnings
 import numpy as np
 from numpy.typing import NDArray
 
-from vermilion.scheduling.schedule import Schedule
+from vermilion.scheduling.schedule import (
+    Schedule,
+    capacity_shares,
+    demand_shares,
+    has_unequal_rates,
+)
 from vermilion.text.heatmap import binned, heatmap, side_by_side
 from vermilion.text.terminal import printable
 from vermilion.traffic.demand import Demand
-from vermilion.traffic.patterns import scaled
 
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 _MOST_LABELS = 32
 _MOST_MARKS = 256  # a side; beyond that a lone busy pair would fall between pixels
 
 
-def _panels(schedule: Schedule, demand: Demand) -> dict[str, NDArray[np.float64]]:
-    period_cells = len(schedule.slots) * schedule.switches
+def _panels(schedule: Schedule) -> dict[str, NDArray[np.float64]]:
     return {
-        "Demand at load 1": scaled(demand.matrix),
-        "Capacity provided": schedule.cells / period_cells,
+        "Demand at load 1": demand_shares(schedule),
+        "Capacity provided": capacity_shares(schedule),
     }
 
 
-def draw_text(schedule: Schedule, demand: Demand, columns: int) -> str:
-    panels = _panels(schedule, demand)
+def draw_text(schedule: Schedule, columns: int) -> str:
+    panels = _panels(schedule)
     peak = max(shares.max() for shares in panels.values())
     left, right = (
         heatmap(shares, title=title, describe="{:.1%}".format, width=columns // 2 - 1, peak=peak)
@@ -39,10 +42,10 @@ def draw_picture(schedule: Schedule, demand: Demand, suffix: str) -> bytes:
     from matplotlib.figure import Figure
     from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-    tors, panels = schedule.tors, _panels(schedule, demand)
+    tors, panels = schedule.tors, _panels(schedule)
     peak = max(shares.max() for shares in panels.values())
     # Spare cells can pile up on an idle pair, and must not push the demand off the scale.
-    top = min(peak, 3 * scaled(demand.matrix).max()) or peak
+    top = min(peak, 3 * demand_shares(schedule).max()) or peak
     step = -(-tors // _MOST_MARKS)
     edge = -(-tors // step) * step - 0.5
     figure = Figure(figsize=(10, 4.9), dpi=150, layout="compressed")
@@ -66,7 +69,8 @@ def draw_picture(schedule: Schedule, demand: Demand, suffix: str) -> bytes:
             axis.xaxis.set_major_locator(MaxNLocator(9, integer=True, steps=[1, 2, 4, 5, 10]))
             axis.yaxis.set_major_locator(MaxNLocator(9, integer=True, steps=[1, 2, 4, 5, 10]))
     axes[0].set_ylabel("Source ToR")
-    scale = "Share of a ToR's uplinks" + (f" (most of {step} × {step} pairs)" if step > 1 else "")
+    scale = f"Share of {'the fastest' if has_unequal_rates(schedule) else 'a'} ToR's uplinks"
+    scale += f" (most of {step} × {step} pairs)" if step > 1 else ""
     extend = "max" if top < peak else "neither"
     figure.colorbar(image, ax=axes, label=scale, format=PercentFormatter(1), extend=extend)
     figure.suptitle(

@@ -8,8 +8,11 @@ from numpy.typing import NDArray
 
 from controlplane.model.fabric import Fabric
 from controlplane.schedulers.build import digest_of
-from vermilion.scheduling import matrix_loops
-from vermilion.scheduling.picture import render_cells
+from controlplane.schedulers.layout import link_rates
+from vermilion.scheduling import capacity, matrix_loops
+from vermilion.scheduling.picture import describe_cells, render_cells
+from vermilion.text.notebook import heatmap_png
+from vermilion.text.terminal import printable
 
 
 class Schedule:
@@ -21,7 +24,7 @@ class Schedule:
     epoch:     its epoch in a cluster, or None
     tors, switches, k: the fabric
 
-    `digest`, `cells` and `throughput` are worked out when first read.
+    `digest`, `cells` and `throughput` are worked out when first read. Jupyter shows a picture.
     """
 
     def __init__(
@@ -61,23 +64,22 @@ class Schedule:
 
     @property
     def cells(self) -> NDArray[np.int32]:
-        """The circuits that each pair [source, destination] has in a period, on live switches."""
+        """The circuits that each pair [source, destination] has in a period, on live links."""
         if self._cells is None:
-            slots = np.ascontiguousarray(live_slots(self), np.int16)
-            n = slots.shape[2]
-            cells = np.zeros((n, n), np.int32)
-            if slots.size:
-                matrix_loops.count_cells(slots, cells, n, slots.size // n)
-            self._cells = cells
+            self._cells = capacity.count_cells(live_slots(self))
         return self._cells
 
     @property
     def throughput(self) -> float:
         """The largest θ for which θ times the normalized demand fits, before reconfiguration time.
 
-        Demand is normalized so that its largest row or column sum is all of a ToR's links, dead
-        ones included. With no demand at all nothing is left uncarried, and the throughput is 1.
+        Demand is normalized so that some ToR's row or column fills its own links, dead ones
+        included. With no demand at all nothing is left uncarried, and the throughput is 1.
         """
+        if self._throughput is None and has_unequal_rates(self):
+            self._throughput = capacity.throughput_of(
+                capacity_shares(self), _between_tors(self), _own_rates(self)
+            )
         if self._throughput is None:
             cells, whole = self.cells, self._whole_demand
             n = len(cells)
@@ -94,19 +96,60 @@ class Schedule:
     def __repr__(self) -> str:
         return render_schedule(self)
 
+    def _repr_png_(self) -> bytes:
+        return heatmap_png(self.cells, _header(self), describe_cells)
+
 
 def render_schedule(schedule: Schedule, colour: bool | None = False) -> str:
     """Plain unless asked, since a `repr` also ends up in logs and files."""
+    return render_cells(_header(schedule), np.asarray(schedule.cells), schedule.slots.shape, colour)
+
+
+def _header(schedule: Schedule) -> str:
     epoch = "" if schedule.epoch is None else f"Epoch {schedule.epoch}: "
-    header = (
-        f"{epoch}{schedule.algorithm} schedule, digest {schedule.digest[:12]}, "
+    return (
+        f"{epoch}{printable(schedule.algorithm, 40)} schedule, digest {schedule.digest[:12]}, "
         f"throughput {schedule.throughput:.3f}"
     )
-    return render_cells(header, np.asarray(schedule.cells), schedule.slots.shape, colour)
 
 
 def live_slots(schedule: Schedule) -> NDArray[np.int16]:
-    """The slots, without the switches that were dead when they were computed."""
+    """The slots, idle on the switches and links that were dead when they were computed."""
+    slots, rates_bps = schedule.slots, schedule._rates_bps
+    if rates_bps is not None and not rates_bps.all():
+        live = rates_bps.T > 0
+        slots = np.where(live & live[np.arange(schedule.switches)[:, None], slots], slots, -1)
     if schedule._dead_switches:
-        return np.delete(schedule.slots, schedule._dead_switches, axis=1)
-    return schedule.slots
+        slots = slots.copy()
+        slots[:, schedule._dead_switches] = -1
+    return slots
+
+
+def has_unequal_rates(schedule: Schedule) -> bool:
+    if schedule._rates_bps is None and not schedule._fabric.uplink_rates:
+        return False
+    return bool(np.ptp(_own_rates(schedule)))
+
+
+def capacity_shares(schedule: Schedule) -> NDArray[np.float64]:
+    """What each pair's circuits carry, as a share of the fastest ToR's uplinks."""
+    if has_unequal_rates(schedule):
+        return capacity.capacity_of(live_slots(schedule), _own_rates(schedule))
+    return schedule.cells / (len(schedule.slots) * schedule.switches)
+
+
+def demand_shares(schedule: Schedule) -> NDArray[np.float64]:
+    """The demand at load 1, in the same unit."""
+    return capacity.at_full_load(_between_tors(schedule), _own_rates(schedule))
+
+
+def _between_tors(schedule: Schedule) -> NDArray[np.float64]:
+    demand = np.array(schedule.demand, np.float64)
+    np.fill_diagonal(demand, 0)
+    return demand
+
+
+def _own_rates(schedule: Schedule) -> NDArray[np.int64]:
+    """A dead link counts at the rate that the fabric gives it, as a dead switch does."""
+    given, fabrics = schedule._rates_bps, link_rates(schedule._fabric)
+    return fabrics if given is None else np.where(given > 0, given, fabrics)

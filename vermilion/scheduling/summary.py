@@ -1,19 +1,24 @@
 """How good a schedule is: its throughput, what limits it, and how long traffic waits."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from controlplane.model.fabric import Fabric
-from vermilion.scheduling.compute import compute_schedule
-from vermilion.scheduling.schedule import Schedule
+from vermilion.scheduling.compute import schedule_for
+from vermilion.scheduling.schedule import (
+    Schedule,
+    capacity_shares,
+    demand_shares,
+    has_unequal_rates,
+)
 from vermilion.scheduling.waits import even_wait_slots, longest_wait_slots, mean_wait_slots
 from vermilion.text.terminal import printable
-from vermilion.text.units import format_time
+from vermilion.text.units import format_rate, format_time
 from vermilion.traffic.demand import Demand
-from vermilion.traffic.patterns import scaled
 
 _GUARANTEED = ("optimal", "paper")
 _ROUNDING = 1e-9
@@ -40,8 +45,9 @@ class Summary:
     wait_slots: dict[str, float]
 
     @property
-    def guarantee(self) -> float:
-        return (self.fabric.k - 1) / self.fabric.k
+    def guarantee(self) -> float | None:
+        """Unequal links have none: a fast ToR's circuits to a slow one run at the slow rate."""
+        return None if has_unequal_rates(self.schedule) else (self.fabric.k - 1) / self.fabric.k
 
     def fields(self) -> dict[str, Any]:
         """The figures for JSON, where a wait without end is null."""
@@ -59,10 +65,12 @@ class Summary:
         """The figures in words, each under a heading."""
         schedule, fabric = self.schedule, self.fabric
         period = f"{fabric.slots} slots ({format_time(fabric.period_ns)} of fabric time)"
+        spread = f", round robin on {fabric.round_robin_width} at a time" * fabric.is_spread
         rows = [
             ("Demand", f"{printable(self.demand.name)} ({self.demand.kind})"),
-            ("Fabric", f"{fabric.tors} ToRs, {fabric.switches} switches, k = {fabric.k}"),
-            ("Schedule", f"{schedule.algorithm}, {period}, digest {schedule.digest}"),
+            ("Fabric", f"{fabric.tors} ToRs, {fabric.switches} switches, k = {fabric.k}{spread}"),
+            *self._link_rows(),
+            ("Schedule", f"{printable(schedule.algorithm)}, {period}, digest {schedule.digest}"),
         ]
         if self.bottleneck is None:
             rows.append(("Throughput", "there is no demand, so the schedule is even"))
@@ -70,16 +78,28 @@ class Summary:
             rows += [*self._throughput_rows(), ("Bottleneck", self._limit(self.bottleneck))]
         return [*rows, ("Wait", self._waits())]
 
+    def _link_rows(self) -> list[tuple[str, str]]:
+        if not has_unequal_rates(self.schedule):
+            return []
+        links = Counter(rate for tor in self.fabric.link_rates_bps() for rate in tor)
+        rates = ", ".join(f"{count} at {format_rate(rate)}" for rate, count in links.most_common())
+        return [("Links", rates)]
+
+    def _verdict(self) -> str:
+        if self.guarantee is None:
+            return "none on unequal links, where a circuit runs at its slower end"
+        verdict = "met" if self.schedule.throughput >= self.guarantee - _ROUNDING else "not met"
+        if self.schedule.algorithm not in _GUARANTEED:
+            verdict += f"; {printable(self.schedule.algorithm)} does not promise it"
+        return f"{self.guarantee:.3f} = (k-1)/k, {verdict}"
+
     def _throughput_rows(self) -> list[tuple[str, str]]:
         throughput = self.schedule.throughput
-        verdict = "met" if throughput >= self.guarantee - _ROUNDING else "not met"
-        if self.schedule.algorithm not in _GUARANTEED:
-            verdict += f"; {self.schedule.algorithm} does not promise it"
         net = throughput * self.fabric.duty_cycle
         ratio = throughput / self.rotor_throughput
         return [
             ("Throughput", f"{_figure(throughput)}, or {_figure(net)} after reconfiguration time"),
-            ("Guarantee", f"{self.guarantee:.3f} = (k-1)/k, {verdict}"),
+            ("Guarantee", self._verdict()),
             ("Plain rotor", f"{_figure(self.rotor_throughput)}, so this is {ratio:.2f} times that"),
         ]
 
@@ -110,7 +130,7 @@ def _figure(throughput: float) -> str:
 
 
 def summarize(schedule: Schedule, fabric: Fabric, demand: Demand) -> Summary:
-    rotor = compute_schedule(demand.matrix, fabric.switches, fabric.k, "rotor")
+    rotor = schedule_for(demand.matrix, fabric, "rotor")
     waits = {
         "mean": mean_wait_slots(schedule),
         "even": even_wait_slots(schedule),
@@ -126,14 +146,14 @@ def find_bottleneck(schedule: Schedule) -> Bottleneck:
     It need not be the busiest ToR, since even an idle pair takes a cell.
     """
     period_cells = len(schedule.slots) * schedule.switches
-    shares = scaled(np.asarray(schedule.demand, dtype=np.float64))
+    shares = demand_shares(schedule)
     needed = np.floor(schedule.throughput * period_cells * shares + _ROUNDING) + 1
     np.fill_diagonal(needed, 0)
     by_side = np.concatenate([needed.sum(axis=1), needed.sum(axis=0)])
-    if by_side.max() > period_cells:
+    if by_side.max() > period_cells and not has_unequal_rates(schedule):
         side, tor = divmod(int(by_side.argmax()), schedule.tors)
         return Bottleneck(tor, ("source", "destination")[side], int(by_side.max()), None)
     with np.errstate(all="ignore"):
-        headroom = np.where(shares > 0, schedule.cells / shares, np.inf)
+        headroom = np.where(shares > 0, capacity_shares(schedule) / shares, np.inf)
     source, destination = divmod(int(headroom.argmin()), schedule.tors)
     return Bottleneck(source, "source", None, (source, destination))

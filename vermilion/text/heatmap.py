@@ -17,6 +17,7 @@ from vermilion.text.terminal import printable
 _COLOURS = (233, 54, 61, 31, 36, 77, 149, 226)
 _SHADES = " ·░▒▓█"
 _ASCII_SHADES = " .:+#@"
+PROMPT_LINES = 4  # the command, which may wrap, a blank line and the next prompt
 _RESET = "\x1b[0m"
 _ESCAPE = re.compile(r"\x1b\[[0-9;]*m")
 
@@ -56,7 +57,7 @@ def heatmap(
     values = np.nan_to_num(np.asarray(matrix, dtype=np.float64), posinf=0, neginf=0)
     terminal = shutil.get_terminal_size()
     width = max(width or terminal.columns, 12)
-    height = max(height or terminal.lines - 1, 4)
+    height = max(height or terminal.lines - PROMPT_LINES, 4)
     colour = wants_colour() if colour is None else colour
     rows, columns = values.shape
     margin = len(str(rows - 1)) + 1
@@ -65,7 +66,7 @@ def heatmap(
 
     title = printable(title, width)
     legend = _legend(describe(peak), peak, colour)
-    one_line_short = _ceil(rows, per_line) == height - 2
+    one_line_short = _ceil(rows, (height - 2) * per_line) < _ceil(rows, (height - 3) * per_line)
     beside_title = one_line_short and len(title) + 2 + _width(legend) <= width
     row_step = _ceil(rows, (height - (2 if beside_title else 3)) * per_line)
     column_step = row_step if colour else _ceil(row_step, 2)  # a character is twice as tall as wide

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vermilion.text.heatmap import heatmap
+from vermilion.text.heatmap import PROMPT_LINES, heatmap
+from vermilion.text.notebook import heatmap_png
 
 _BAR = 40
 
@@ -23,6 +24,11 @@ class Readout(np.ndarray[Any, Any]):
 
     def __repr__(self) -> str:
         return render_readout(self)
+
+    def _repr_png_(self) -> bytes | None:
+        if self._title is None or self.ndim != 2:
+            return None
+        return heatmap_png(self, self._title, self._describe)
 
     def __str__(self) -> str:
         return str(np.asarray(self)) if self._title is None else repr(self)
@@ -48,7 +54,8 @@ def _bars(values: NDArray[Any], title: str, describe: Callable[[float], str]) ->
     if not busy.size:
         return f"{title}: nothing, for any destination"
     terminal = shutil.get_terminal_size()
-    shown = np.sort(busy[np.argsort(-values[busy], kind="stable")][: max(3, terminal.lines - 5)])
+    room = max(3, terminal.lines - PROMPT_LINES - 3)
+    shown = np.sort(busy[np.argsort(-values[busy], kind="stable")][:room])
     width = max(1, min(_BAR, terminal.columns - 20))
     lines = [f"{title}: {describe(values.sum(dtype=float))} in all", " dst"]
     for dst in shown:

@@ -33,7 +33,7 @@ def test_one_busy_pair_survives_binning():
     matrix = np.ones((1000, 1000))
     matrix[500, 900] = 50
     _, _, *body, legend = draw(matrix, width=80, height=23, colour=False).splitlines()
-    assert [line.split()[0] for line in body if "█" in line] == ["500"]
+    assert [line.split()[0] for line in body if "█" in line] == ["480"]
     assert "most of" in legend
 
 

@@ -112,7 +112,7 @@ def schedule(
     rows += [("Saved", str(path)) for path in (*outputs, picture) if path]
     show("\n".join(f"{heading:<13}{text}" for heading, text in rows))
     if plot == _TERMINAL:
-        show("\n" + draw_text(summary.schedule, summary.demand, shutil.get_terminal_size()[0]))
+        show("\n" + draw_text(summary.schedule, shutil.get_terminal_size()[0]))
 
 
 def _check_outputs(outputs: list[Path], picture: Path | None, inputs: list[Any]) -> None:
