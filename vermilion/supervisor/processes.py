@@ -126,8 +126,7 @@ class Children:
             elif os.WIFCONTINUED(status):
                 child.paused = child.by_request = False
                 change = "running", "SIGCONT"
-                if not child.hung:
-                    self.catch_up(child)
+                self.catch_up(child)
             else:
                 self.children.pop(name).lifeline.close()
                 change = "down", _cause(os.waitstatus_to_exitcode(status))
