@@ -16,10 +16,10 @@ from vermilion.traffic.sizes import WEB_SEARCH
 FABRIC = Fabric(9, switches=2)
 
 
-def delivered(cli, tmp_path, flows, periods, algorithm):
+def delivered(cli, tmp_path, flows, periods, algorithm, *settings):
     """By the agents and by the simulator. The agents have no host links, so ours are made vast."""
     np.savetxt(tmp_path / "flows.txt", np.array(flows)[:, [1, 2, 3, 0]], "%d")
-    shared = (9, "--switches", 2, "--traffic", "flows.txt", "--json")
+    shared = (9, "--switches", 2, "--traffic", "flows.txt", "--json", *settings)
     agents = cli("simulate", *shared, "--periods", periods, "--algorithm", algorithm)
     options = ("--duration", f"{periods * FABRIC.period_ns}ns", "--drain", 0)
     options += ("--host-rate", "1000Tbps", "--system", f"{algorithm}-closed-loop")
@@ -29,10 +29,18 @@ def delivered(cli, tmp_path, flows, periods, algorithm):
     return theirs["delivered"], ours["bytes"]["delivered"]
 
 
-@pytest.mark.parametrize("algorithm", ["optimal", "paper"])
-def test_a_burst_is_delivered_alike_to_the_byte(cli, tmp_path, algorithm):
+@pytest.mark.parametrize(
+    "case",
+    [
+        "optimal",
+        "paper",
+        "paper --estimator arrivals --quantizer paper",
+        "optimal --compute-time 150us",
+    ],
+)
+def test_a_burst_is_delivered_alike_to_the_byte(cli, tmp_path, case):
     flows = [(0, tor, (tor + 3) % 9, 10**8) for tor in range(9)] + [(0, 0, 1, 5 * 10**6)]
-    agents, ours = delivered(cli, tmp_path, flows, 12, algorithm)
+    agents, ours = delivered(cli, tmp_path, flows, 12, *case.split())
     assert ours == agents
 
 
