@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
@@ -36,6 +37,7 @@ class RunInfo(msgspec.Struct, kw_only=True):
     faults: list[Fault] = []  # those planned; the logs have those that happened
     sockets: str | None = None  # the folder of a one-machine cluster's sockets
     network: Deployment | None = None  # of a cluster that `vermilion agent` makes up
+    settings: dict[str, Any] | None = None  # as resolved, by key; older folders have none
 
     def as_json(self) -> bytes:
         return msgspec.json.format(msgspec.json.encode(self)) + b"\n"
