@@ -5,12 +5,15 @@ import gc
 import sys
 import time
 
-from controlplane.model.fabric import Fabric
-from vermilion.verification.exhaustive import Search
-from vermilion.verification.local_states import BrokenError
+from vermilion.verification.sources import interpret
 
 
 def main() -> int:
+    interpret()
+    from controlplane.model.fabric import Fabric
+    from vermilion.verification.exhaustive import Search
+    from vermilion.verification.local_states import BrokenError
+
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tors", type=int, default=3)
     parser.add_argument("--switches", type=int, default=2)

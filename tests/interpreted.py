@@ -1,29 +1,20 @@
-"""Compiled modules from their sources. As a program, it takes a folder and then a command line."""
+"""Compiled modules from their sources.
 
+As a program, it takes some folders and then a command line: vermilion's, or `pytest` and its own.
+"""
+
+import runpy
 import sys
-from importlib import machinery
-from pathlib import Path
 
-ROOT = Path(__file__).resolve().parent.parent
+from vermilion.verification import sources
 
 
 def interpret(*folders):
     """Within those folders of the checkout, prefer sources to compiled modules from now on."""
-    sources_first = machinery.FileFinder.path_hook(
-        (machinery.SourceFileLoader, machinery.SOURCE_SUFFIXES),
-        (machinery.ExtensionFileLoader, machinery.EXTENSION_SUFFIXES),
-    )
-
-    def hook(path):
-        if not any(Path(path).resolve().is_relative_to(ROOT / folder) for folder in folders):
-            raise ImportError
-        return sources_first(path)
-
-    sys.path_hooks.insert(0, hook)
+    sources.interpret([folder.replace("/", ".") for folder in folders])
 
 
 if __name__ == "__main__":
     interpret(*sys.argv.pop(1).split(","))
-    from vermilion.cli.main import main
-
-    main()
+    program = sys.argv.pop(1) if sys.argv[1] == "pytest" else "vermilion"
+    runpy.run_module(program, run_name="__main__")

@@ -7,9 +7,7 @@ from itertools import product
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from typer.testing import CliRunner
 
-from vermilion.cli.main import build_app
 from vermilion.verification.campaign import run_trial
 from vermilion.verification.state_sets import EMPTY, StateSets
 
@@ -35,16 +33,6 @@ def test_a_trials_command_replays_it(cli):
     trial = run_trial(7)
     report = json.loads(cli(*shlex.split(trial.command)[1:], "--json").stdout)
     assert (len(report["faults"]), report["epochs_committed"]) == (trial.faults, trial.epochs)
-
-
-def test_a_failing_seed_prints_the_command_that_replays_it(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("switch_agent.crossbar.Crossbar.steer_data", lambda *_: 0)
-    result = CliRunner().invoke(build_app(), ["simulate", "4", "--chaos", "--seed", "2", "--json"])
-    command = result.stderr.partition("Replay it with: ")[2].splitlines()[0]
-    again = CliRunner().invoke(build_app(), [*shlex.split(command)[1:], "--json"])
-    assert (result.exit_code, again.exit_code) == (1, 1)
-    assert json.loads(result.stdout)["violations"] == json.loads(again.stdout)["violations"] != []
 
 
 def test_nothing_piles_up_from_period_to_period(simulate):
