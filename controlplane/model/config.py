@@ -35,7 +35,16 @@ class Config(msgspec.Struct, frozen=True, kw_only=True):
             shown="elastic, but strict on several hosts",
         ),
     ] = "strict"
-    algorithm: Annotated[str, Setting("algorithm", ALGORITHMS, "The scheduler.")] = "optimal"
+    # This and `estimator` name a built-in one, or else a plug-in that the run's plan holds.
+    algorithm: Annotated[
+        str,
+        Setting(
+            "algorithm",
+            "scheduler",
+            f"{', '.join(ALGORITHMS)}, your own FILE.py:NAME or MODULE:NAME, or a saved schedule.",
+            metavar="NAME",
+        ),
+    ] = "optimal"
     quantizer: Annotated[
         str, Setting("quantizer", QUANTIZERS, "The paper's rounds down to whole slots.")
     ] = "round-up"
@@ -43,7 +52,13 @@ class Config(msgspec.Struct, frozen=True, kw_only=True):
         str, Setting("pace", ("phase", "slot"), "How often an uplink sends a message.")
     ] = "phase"
     estimator: Annotated[
-        str, Setting("estimator", ESTIMATORS, "The second adds what is still queued.")
+        str,
+        Setting(
+            "estimator",
+            "estimator",
+            "arrivals, backlog (which adds what is still queued), or your own FILE.py:NAME.",
+            metavar="NAME",
+        ),
     ] = "backlog"
     ewma_weight: Annotated[
         float, Setting("ewma_weight", "share", "Of the newest period in the estimate.", "0.001", 1)

@@ -1,5 +1,6 @@
 """All that a run is to do. The supervisor and the simulator both work from one of these."""
 
+from functools import partial
 from typing import Any
 
 import msgspec
@@ -15,6 +16,7 @@ from node_agent.tor import Tor
 from switch_agent.switch import Switch
 from vermilion.run.compiled import AGENTS_COMPILED
 from vermilion.run.folder import RunInfo
+from vermilion.settings.plugins import Plugin
 
 
 class Offering(msgspec.Struct, frozen=True):
@@ -37,6 +39,8 @@ class RunPlan(msgspec.Struct):
     config: Config
     faults: list[Fault] = []
     offerings: list[Offering] = []
+    plugins: list[Plugin] = []
+    settings: dict[str, Any] = {}  # for the record: the agents are given `config`
 
     def offers_to(self, name: str) -> list[Offer]:
         tors = self.config.fabric.tors
@@ -45,7 +49,12 @@ class RunPlan(msgspec.Struct):
 
     def parts_of(self, name: str) -> tuple[AgentKind, Any]:
         """For a new life of an agent: its state machine, and any scheduler of the user's."""
-        return kind_of(name), None
+        if not (self.plugins and is_tor(name)):
+            return kind_of(name), None
+        from vermilion.run.plugin_copies import load_for  # other agents need no numpy.random
+
+        loaded = load_for(self.plugins, self.config, name)
+        return partial(Tor, estimator=loaded.get("estimator")), loaded.get("scheduler")
 
     def describe(self, mode: str, **more: Any) -> RunInfo:
         """What run.json says of it."""

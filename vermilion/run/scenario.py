@@ -13,7 +13,7 @@ from controlplane.model.fabric import Fabric
 from controlplane.model.faults import MAX_DELAY_PERIODS, MAX_SKEW_PERIODS, PROCESS_ACTIONS, Fault
 from controlplane.model.names import agent_names, is_tor, switch_name, tor_name
 from vermilion.run.plan import Offering, RunPlan
-from vermilion.run.settings import TRAFFIC
+from vermilion.run.settings import TRAFFIC, plugins_in, resolved
 from vermilion.settings.load import Settings
 from vermilion.settings.tomlfile import check_keys, read_toml
 from vermilion.settings.values import parse_value
@@ -25,7 +25,8 @@ from vermilion.text.units import (
     parse_share,
     parse_time,
 )
-from vermilion.traffic.options import ReadOptions
+from vermilion.traffic.options import DEFAULT_LOAD, ReadOptions
+from vermilion.traffic.patterns import is_poisson
 from vermilion.traffic.workload import load_workload
 
 MAX_EVENTS = 10_000
@@ -133,11 +134,13 @@ def offering_of(settings: Settings, config: Config, period: int) -> tuple[Offeri
 
 def plan_run(settings: Settings, config: Config) -> tuple[RunPlan, list[str]]:
     """Read the starting traffic and the scenario. Returns the plan, and notices for the user."""
-    plan = RunPlan(config)
+    plan = RunPlan(config, plugins=plugins_in(settings), settings=resolved(settings, config))
     notices: list[str] = []
     if settings.traffic is not None:
         offering, notices = offering_of(settings, config, 0)
         plan.offerings.append(offering)
+        if settings.load is None and (offering.rates_bps or is_poisson(str(settings.traffic))):
+            plan.settings["load"] = DEFAULT_LOAD
     elif settings.load is not None and settings.scenario is None:
         notices.append("The load is not used, since no --traffic was given.")
     if path := settings.scenario:

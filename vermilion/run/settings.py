@@ -1,7 +1,9 @@
 """The settings of a run, for `launch`, `simulate` and `agent`. See docs/configuration.md."""
 
 import secrets
+from functools import cache
 from pathlib import Path
+from typing import Any
 
 from controlplane.model.config import Config
 from controlplane.model.errors import InputError
@@ -9,6 +11,8 @@ from controlplane.model.fabric import Fabric
 from controlplane.model.setting import Setting
 from vermilion.run.deployment import NETWORK
 from vermilion.settings.load import Settings, by_key, declared, parse_file, parse_flags, pick
+from vermilion.settings.plugins import Plugin
+from vermilion.settings.values import plain_value
 from vermilion.traffic.options import TRAFFIC_CHOICE, ReadOptions
 
 _LONGEST_RUN_NS = 10**18
@@ -48,7 +52,32 @@ def config_of(settings: Settings, timing: str, strict_period_ns: int = 0) -> Con
         fabric=settings.fabric(),
         wall_period_ns=period_ns,
         timing=timing,
+        algorithm=str(settings.algorithm),
+        estimator=str(settings.estimator),
         fallback_stretches="fallback_periods" not in settings.given,
         periods=periods,
         run_id=secrets.randbits(31),
     )
+
+
+def plugins_in(settings: Settings) -> list[Plugin]:
+    return [v for v in (settings.algorithm, settings.estimator) if isinstance(v, Plugin)]
+
+
+def resolved(settings: Settings, config: Config) -> dict[str, Any]:
+    """Every key with the value that the run has, as it would be written in a TOML file."""
+    values = {key: getattr(settings, key) for key in RUN}
+    for owner in (config.fabric, config):
+        values |= {key: getattr(owner, s.field) for key, s in declared(type(owner)).items()}
+    flat = {key: plain_value(RUN[key], value) for key, value in values.items()}
+    for key in ("algorithm", "estimator"):
+        if isinstance(plugin := getattr(settings, key), Plugin):
+            flat[f"{key}_hash"] = plugin.hash
+    return flat | {"version": _version()}
+
+
+@cache
+def _version() -> str:
+    from importlib.metadata import version
+
+    return version("vermilion")

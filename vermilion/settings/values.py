@@ -9,6 +9,7 @@ from typing import Any
 from controlplane.model.errors import InputError, unknown
 from controlplane.model.fabric import UplinkRate
 from controlplane.model.setting import Setting
+from vermilion.settings.plugins import built_in_or_plugin
 from vermilion.text.units import parse_count, parse_rate, parse_share, parse_size, parse_time, spell
 
 _QUANTITIES = {
@@ -24,6 +25,8 @@ def parse_value(setting: Setting, value: object, where: str, folder: Path | None
     try:
         if setting.unit == "uplinks":
             return _uplink_rates(setting._replace(unit="rate"), value)
+        if setting.unit == "scheduler" or setting.unit == "estimator":
+            return built_in_or_plugin(setting.unit, value, folder)
         if not setting.many:
             return _beside(folder, setting, _parse(setting, value))
         items = list(value) if isinstance(value, list | tuple) else [value]
@@ -45,6 +48,17 @@ def spell_value(setting: Setting, value: Any) -> str:
     if isinstance(value, tuple):
         return ",".join(spell_value(setting, item) for item in value)
     return spell(value, _QUANTITIES[setting.unit][1]) if setting.unit in _QUANTITIES else str(value)
+
+
+def plain_value(setting: Setting, value: Any) -> str | float | None:
+    """For JSON or a table. A quantity keeps its unit, since its key has none."""
+    if value is None or (isinstance(value, tuple) and not value):
+        return None
+    if setting.key == "traffic" and not isinstance(value, str | Path):
+        return "matrix"
+    if isinstance(value, int | float) and setting.unit not in _QUANTITIES:
+        return value
+    return spell_value(setting, value)
 
 
 def _noun(setting: Setting) -> str:

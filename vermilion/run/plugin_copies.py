@@ -1,0 +1,61 @@
+"""Gives each life of a ToR its own copy of the plug-ins, and its own random state."""
+
+import random
+import zlib
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.random import mtrand
+
+from controlplane.model.config import Config
+from controlplane.schedulers.custom import FixedSchedule, name_of
+from vermilion.settings.plugins import Plugin
+
+
+def load_for(plugins: list[Plugin], config: Config, name: str) -> dict[str, Any]:
+    """By role. The seed and the ToR's name fix what `random` and `numpy.random` give them."""
+    seed = zlib.crc32(f"{config.seed} {name}".encode())
+    if config.timing != "virtual":
+        _seed(seed)
+        return {plugin.role: plugin.load() for plugin in plugins}
+    state = _RandomState(seed)
+    loaded: dict[str, Any] = {plugin.role: state.call(plugin.load) for plugin in plugins}
+    if (scheduler := loaded.get("scheduler")) and not isinstance(scheduler, FixedSchedule):
+        loaded["scheduler"] = partial(state.call, scheduler)
+        loaded["scheduler"].__name__ = name_of(scheduler)
+    if kind := loaded.get("estimator"):
+        loaded["estimator"] = partial(state.make, kind)
+    return loaded
+
+
+def _seed(seed: int) -> None:
+    random.seed(seed)
+    np.random.seed(seed)
+
+
+class _RandomState:
+    """The global generators as one ToR's process would have them, where ToRs share a process."""
+
+    def __init__(self, seed: int) -> None:
+        self._python: Any = random.Random(seed).getstate()
+        self._numpy = np.random.MT19937()
+        np.random.RandomState(self._numpy).seed(seed)
+
+    def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        python, numpy = random.getstate(), mtrand.get_bit_generator()
+        random.setstate(self._python)
+        mtrand.set_bit_generator(self._numpy)
+        try:
+            return function(*arguments)
+        except BaseException as error:  # so that the user's traceback lacks this frame
+            error.__traceback__ = error.__traceback__ and error.__traceback__.tb_next
+            raise
+        finally:
+            self._python = random.getstate()
+            random.setstate(python)
+            mtrand.set_bit_generator(numpy)
+
+    def make(self, kind: Callable[[int], Any], tors: int) -> Any:
+        return partial(self.call, self.call(kind, tors))
