@@ -77,7 +77,7 @@ def check_fit(fabric: Fabric) -> None:
             "raise its pids.max."
         )
     # An agent's own pages, then a few schedules and the matrices that they are made from.
-    needed = agents * (9_000_000 + 12 * fabric.cells * fabric.tors + 60 * fabric.tors**2)
+    needed = agents * (9_000_000 + 10 * fabric.cells * fabric.tors + 50 * fabric.tors**2)
     if needed > (free := _free_memory()):
         raise InputError(
             f"{agents} agents need about {format_size(needed)} of memory and "
