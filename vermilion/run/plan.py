@@ -65,6 +65,7 @@ class RunPlan(msgspec.Struct):
             compiled=AGENTS_COMPILED,
             traffic=[offering.name for offering in self.offerings],
             faults=list(self.faults),
+            settings=self.settings or None,
             **more,
         )
 
