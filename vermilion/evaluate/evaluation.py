@@ -39,5 +39,6 @@ def sources_of(value: object) -> list[str]:
 
 
 def input_files(settings: Settings) -> list[str]:
-    sources = [s for key in ("traffic", "flow_sizes") for s in sources_of(settings.given.get(key))]
+    keys = ("traffic", "flow_sizes", "system")  # the last may be a saved schedule
+    sources = [s for key in keys for s in sources_of(settings.given.get(key))]
     return [source.removeprefix(POISSON_PREFIX) for source in sources]

@@ -93,7 +93,7 @@ def test_a_matrix_from_python_is_read_like_its_file(tmp_path):
         for traffic in (matrix, np.array(matrix), tmp_path / "m.csv")
     ]
     assert found[0] == found[1] == found[2]
-    with pytest.raises(InputError, match="not negative"):
+    with pytest.raises(InputError, match="is negative"):
         evaluate_fct(traffic=-np.array(matrix))
 
 

@@ -1,31 +1,49 @@
 """Which systems a study runs, and which of them cannot model its settings."""
 
-from dataclasses import dataclass
+import sys
+from contextlib import redirect_stdout
+from dataclasses import dataclass, replace
+from itertools import count
+from pathlib import Path
 
 import numpy as np
 
 from controlplane.model.config import ALGORITHMS
-from controlplane.model.errors import InputError
-from controlplane.schedulers.custom import Algorithm
+from controlplane.model.errors import InputError, unknown
+from controlplane.schedulers.custom import FixedSchedule
 from vermilion.evaluate.fct.links import uplink_rates_bps
 from vermilion.evaluate.fct.parameters import Setup
-from vermilion.evaluate.fct.settings import BASELINES, CLOSED_LOOP
+from vermilion.evaluate.fct.settings import BASELINES, CLOSED_LOOP, SYSTEMS
 from vermilion.settings.load import Settings
+from vermilion.settings.plugins import Plugin, plugin_from
 from vermilion.text.terminal import Notify
+
+_BUILT_IN = (*SYSTEMS, *ALGORITHMS, *(name + CLOSED_LOOP for name in ALGORITHMS))
 
 
 @dataclass(frozen=True)
 class System:
     name: str
-    algorithm: Algorithm | None = None
+    algorithm: str | Plugin | None = None
     """Vermilion's scheduler, or None for one of the baselines."""
     closed_loop: bool = False
+    is_saved: bool = False
 
 
-def system_of(name: str) -> System:
-    if name in BASELINES:
-        return System(name)
-    return System(name, name.removesuffix(CLOSED_LOOP), name.endswith(CLOSED_LOOP))
+def system_of(value: object) -> System:
+    """From a system's name, a plug-in's with or without the suffix, or a function or Schedule."""
+    closed_loop = isinstance(value, str) and value.lower().endswith(CLOSED_LOOP)
+    if isinstance(value, str):
+        if (name := value.lower()) in _BUILT_IN:
+            algorithm = None if name in BASELINES else name.removesuffix(CLOSED_LOOP)
+            return System(name, algorithm, closed_loop)
+        if not {".", ":"} & set(value):
+            raise InputError(f"--system: {unknown('system', value, SYSTEMS)}")
+        value = value[: -len(CLOSED_LOOP)] if closed_loop else value
+    plugin = plugin_from("scheduler", value)
+    with redirect_stdout(sys.stderr):  # now, and not once the other systems have run
+        is_saved = isinstance(plugin.load(), FixedSchedule)
+    return System(plugin.name + CLOSED_LOOP * closed_loop, plugin, closed_loop, is_saved)
 
 
 def choose_cases(settings: Settings, setup: Setup, notify: Notify) -> list[tuple[System, str]]:
@@ -45,18 +63,41 @@ def choose_cases(settings: Settings, setup: Setup, notify: Notify) -> list[tuple
             "--round-robin-switches does not affect the systems that have no round-robin phase: "
             f"{', '.join(baselines)}."
         )
+    if isinstance(setup.estimator, Plugin) and not any(system.closed_loop for system, _ in cases):
+        notify(f"The estimator {setup.estimator} is not used, since no system is a closed loop.")
     return cases
 
 
 def _systems(settings: Settings, notify: Notify) -> list[System]:
-    names, algorithm = list(settings.system), settings.given.get("algorithm")
-    if algorithm in ALGORITHMS:
-        both = [algorithm, algorithm + CLOSED_LOOP]
-        if "system" not in settings.given:
-            names += both
-        elif not set(both) & set(names):
-            notify(f"The algorithm {algorithm} is not run, since --system does not name it.")
-    return [system_of(name) for name in dict.fromkeys(names)]
+    systems, algorithm = list(map(system_of, _listed(settings.system))), settings.algorithm
+    if isinstance(algorithm, Plugin):
+        systems.append(own := system_of(algorithm))
+        if not own.is_saved:
+            systems.append(replace(own, name=own.name + CLOSED_LOOP, closed_loop=True))
+    elif algorithm and "system" not in settings.given:
+        systems += map(system_of, [algorithm, algorithm + CLOSED_LOOP])
+    elif algorithm and algorithm not in {s.name.removesuffix(CLOSED_LOOP) for s in systems}:
+        notify(f"The algorithm {algorithm} is not run, since --system does not name it.")
+    named: dict[str, System] = {}
+    for system in dict.fromkeys(systems):
+        taken = {*named, *(_BUILT_IN if isinstance(system.algorithm, Plugin) else ())}
+        names = (system.name + f" ({copy})" * (copy > 1) for copy in count(1))
+        name = next(name for name in names if name not in taken)
+        named[name] = replace(system, name=name)
+    return list(named.values())
+
+
+def _listed(values: tuple[object, ...]) -> list[object]:
+    """Commas part systems, but a file may have one in its name."""
+    listed: list[object] = []
+    for value in values:
+        if isinstance(value, str) and not Path(value.rpartition(":")[0] or value).is_file():
+            listed += filter(None, map(str.strip, value.split(",")))
+        else:
+            listed.append(value)
+    if not listed:
+        raise InputError("--system: Give at least one system.")
+    return listed
 
 
 def _unmet_need(system: System, service: str, setup: Setup) -> str | None:

@@ -59,12 +59,13 @@ def _run_length(inputs: Inputs, drain_ns: int | None) -> str:
 
 def _knowledge(setup: Setup, systems: list[System]) -> list[str]:
     """What Vermilion's schedulers know of the demand."""
-    told = [s.name for s in systems if s.algorithm is not None and not s.closed_loop]
+    told = [s.name for s in systems if s.algorithm and not (s.closed_loop or s.is_saved)]
     lines = [f"Told the average demand in advance, with no estimator: {', '.join(told)}."]
     lines *= bool(told)
     if any(system.closed_loop for system in systems):
+        weight = f" with weight {setup.ewma_weight:g}" * isinstance(setup.estimator, str)
         lines.append(
-            f"Closed loops use the {setup.estimator} estimator with weight {setup.ewma_weight:g} "
+            f"Closed loops use the {setup.estimator} estimator{weight} "
             f"and the {setup.quantizer} quantizer, and compute in {format_time(setup.compute_ns)}."
         )
     return lines

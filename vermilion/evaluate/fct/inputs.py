@@ -10,13 +10,13 @@ from controlplane.model.errors import InputError
 from vermilion.evaluate.evaluation import sources_of
 from vermilion.evaluate.fct.parameters import Setup
 from vermilion.evaluate.fct.workload import FlowSet, PoissonTraffic, listed_workload
-from vermilion.scheduling.arguments import floats, square
 from vermilion.settings.load import Settings
 from vermilion.text.terminal import Notify
 from vermilion.text.units import format_time
 from vermilion.traffic.collectives import collective_flows, is_collective
 from vermilion.traffic.demand import Demand, demand_of, load_demand, rack_count
-from vermilion.traffic.formats.parsed import HostFlows, RackMatrix
+from vermilion.traffic.formats.arrays import matrix_from_array
+from vermilion.traffic.formats.parsed import HostFlows
 from vermilion.traffic.formats.read import read_traffic
 from vermilion.traffic.formats.size_distribution import read_flow_sizes
 from vermilion.traffic.formats.source import source_name
@@ -47,7 +47,8 @@ class Inputs:
 
 def read_inputs(settings: Settings, notify: Notify) -> Inputs:
     if _is_matrix(settings.traffic):
-        demand = demand_of(_matrix(settings.traffic), "a matrix", settings.tors, DEFAULT_OPTIONS)
+        matrix = matrix_from_array(settings.traffic, "<matrix>")
+        demand = demand_of(matrix, "<matrix>", settings.tors, DEFAULT_OPTIONS)
         return _poisson(settings, demand, "", notify)
     source = _one(settings, "traffic") or "websearch"
     if is_collective(source):
@@ -68,13 +69,6 @@ def read_inputs(settings: Settings, notify: Notify) -> Inputs:
 def _is_matrix(traffic: object) -> bool:
     items = traffic if isinstance(traffic, list | tuple) else [traffic]
     return not all(isinstance(item, str | Path) for item in items)
-
-
-def _matrix(traffic: object) -> RackMatrix:
-    values = floats(square(traffic, "Traffic")).copy()
-    if not (np.isfinite(values) & (values >= 0)).all():
-        raise InputError("A traffic matrix must be finite and not negative.")
-    return RackMatrix(values)
 
 
 def _one(settings: Settings, key: str) -> str | None:

@@ -8,6 +8,7 @@ from controlplane.model.errors import InputError
 from controlplane.model.fabric import Fabric
 from controlplane.model.setting import Setting
 from vermilion.settings.load import declared
+from vermilion.settings.plugins import Plugin
 
 MAX_TORS = 512
 MAX_HOSTS = 1 << 20
@@ -28,7 +29,7 @@ class Setup:
     ] = 500
     shortest_first: bool = False
     """Serve the flow with the fewest bytes left, instead of each flow in turn."""
-    estimator: Annotated[str, _AGENTS["estimator"]] = _AGENTS["estimator"].default
+    estimator: Annotated[str | Plugin, _AGENTS["estimator"]] = _AGENTS["estimator"].default
     ewma_weight: Annotated[float, _AGENTS["ewma_weight"]] = _AGENTS["ewma_weight"].default
     quantizer: Annotated[str, _AGENTS["quantizer"]] = _AGENTS["quantizer"].default
     compute_ns: Annotated[int, _AGENTS["compute_time"]] = _AGENTS["compute_time"].default
@@ -74,12 +75,14 @@ class Setup:
         """What a server's link carries in a slot. It is never dark."""
         return self.host_bps * self.fabric.slot_ns // 8_000_000_000
 
-    def agents(self, algorithm: str) -> Config:
+    def agents(self, algorithm: str, seed: int) -> Config:
         """What the ToRs of a closed loop are given."""
         return Config(
             fabric=self.fabric,
             algorithm=algorithm,
-            estimator=self.estimator,
+            estimator=str(self.estimator),
+            timing="virtual",
+            seed=seed,
             ewma_weight=self.ewma_weight,
             quantizer=self.quantizer,
             compute_ns=self.compute_ns,

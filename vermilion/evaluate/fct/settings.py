@@ -60,7 +60,15 @@ FCT = (
             metavar="SHARES",
             many=True,
         ),
-        Setting("system", SYSTEMS, "", default=SYSTEMS[:-1], shown="all but the last", many=True),
+        Setting(
+            "system",
+            help=f"{', '.join(SYSTEMS)}; or your own FILE.py:NAME or MODULE:NAME, with or without "
+            f"{CLOSED_LOOP}; or a saved schedule.",
+            default=SYSTEMS[:-1],
+            shown="the first seven",
+            many=True,
+            **_FILE,
+        ),
         Setting("service", SERVICES, "Or both.", default=SERVICES[:1], many=True),
         Setting("duration", "time", "Fabric time in which flows start.", "1ns", default=20_000_000),
         Setting(

@@ -1,5 +1,7 @@
 """`vermilion evaluate fct`: every system at every load, each on the same flows."""
 
+import sys
+from contextlib import redirect_stdout
 from dataclasses import asdict, dataclass, replace
 from functools import cache, partial
 from pathlib import Path
@@ -23,6 +25,7 @@ from vermilion.evaluate.fct.table import csv_text, tables
 from vermilion.evaluate.fct.workload import FlowSet
 from vermilion.evaluate.parallel import run_tasks
 from vermilion.settings.load import Settings, read_settings
+from vermilion.settings.plugins import Plugin
 from vermilion.text import terminal
 from vermilion.text.terminal import Notify
 from vermilion.text.units import format_time
@@ -51,7 +54,9 @@ class Study:
         traffic = self.inputs.traffic
         if not isinstance(traffic, FlowSet):
             traffic = traffic.draw(setup, load or 0, self.seed)
-        outcome = simulate(system, setup, traffic, self.inputs.duration_ns, self.end_ns, self.seed)
+        duration_ns = self.inputs.duration_ns
+        with redirect_stdout(sys.stderr):  # what a plug-in prints is no part of the results
+            outcome = simulate(system, setup, traffic, duration_ns, self.end_ns, self.seed)
         result: Result = {"system": system.name, "service": service, "load": load}
         result |= summarize(outcome, traffic.flows, self.edges_bytes, self.percents)
         if self.job_bound_ns is not None:
@@ -72,9 +77,13 @@ def evaluate_fct(
 ) -> dict[str, Any]:
     """Compare flow completion times, and return what `vermilion evaluate fct --json` prints.
 
-    `options` are the command's flags, with `_` for `-`. `traffic` may also be a matrix.
+    `options` are the command's flags, with `_` for `-`. `traffic` may also be a matrix, a
+    `system` or the `algorithm` a function or a Schedule, and the `estimator` a class.
     Notices go to standard error, and bad input raises InputError.
     """
+    for key in options.keys() & {key for key, setting in FCT.items() if setting.many}:
+        if isinstance(options[key], range | np.ndarray):
+            options[key] = np.asarray(options[key]).tolist()
     settings = read_settings(FCT, config, {"tors": tors, **options})
     return run_study(settings, jobs, cache(terminal.notify)).document
 
@@ -119,26 +128,31 @@ def run_study(settings: Settings, jobs: int | None, notify: Notify) -> Evaluatio
         limit = "the limit of slots" if study.drain_ns is None else "--drain"
         notify(f"The job was cut short by {limit}, so it has no time for {', '.join(cut_short)}.")
     shown = sorted(settings.percentiles, key=float)
-    opening = heading(inputs, [system for system, _ in cases], study.drain_ns, shown)
+    systems = list(dict.fromkeys(system for system, _ in cases))
+    opening = heading(inputs, systems, study.drain_ns, shown)
     return Evaluation(
-        {"format": FORMAT, "setup": _describe(study), "results": results},
+        {"format": FORMAT, "setup": _describe(study, systems), "results": results},
         f"{opening}\n\n{tables(results, shown, with_job=inputs.flows_wait)}",
         csv_text(results, study.percents),
         partial(draw, results, shown, with_job=inputs.flows_wait),
     )
 
 
-def _describe(study: Study) -> Result:
+def _describe(study: Study, systems: list[System]) -> Result:
     inputs = study.inputs
     setup, fabric = asdict(inputs.setup), inputs.setup.fabric
     for key in ("fabric", "hosts_follow_uplinks", "shortest_first"):  # a result names its service
         del setup[key]
     hosts_bps = host_rates_bps(inputs.setup)
+    chosen = [(system.name, system.algorithm) for system in systems]
+    chosen.append((str(inputs.setup.estimator), inputs.setup.estimator))
     return {
         **msgspec.structs.asdict(fabric),
         "uplink_rates": {entry.links: entry.rate_bps for entry in fabric.uplink_rates},
         **setup,
         "host_bps": hosts_bps.tolist() if np.ptp(hosts_bps) else int(hosts_bps[0]),
+        "estimator": str(inputs.setup.estimator),
+        "plugin_hashes": {name: own.hash for name, own in chosen if isinstance(own, Plugin)},
         "traffic": inputs.name,
         "flow_sizes": inputs.sizes_name,
         "duration_ns": inputs.arrivals_ns,

@@ -2,13 +2,16 @@
 
 from collections.abc import Iterator
 from itertools import count, repeat
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
+from controlplane.model.config import Config
 from controlplane.protocol.computation import compute, pack_row, plain_rotor
 from controlplane.schedulers.custom import Algorithm
+from node_agent.custom_estimator import CustomEstimator
 from node_agent.estimator import Estimator
 from vermilion.evaluate.fct import links
 from vermilion.evaluate.fct.cases import System
@@ -19,7 +22,9 @@ from vermilion.evaluate.fct.forwarding.relaying import RotorLB, Valiant
 from vermilion.evaluate.fct.parameters import Setup
 from vermilion.evaluate.fct.topologies import Circuits, expander_distances, opera_cycle, rotor_cycle
 from vermilion.evaluate.fct.workload import FlowSet
+from vermilion.run.plugin_copies import load_for
 from vermilion.scheduling.compute import schedule_for
+from vermilion.settings.plugins import Plugin
 
 SIRIUS_QUEUE_CELLS = 4
 
@@ -30,14 +35,28 @@ Carried = float | NDArray[np.float64]  # by a switch's links in one interval: al
 def build_system(
     system: System, setup: Setup, workload: FlowSet, seed: int
 ) -> tuple[Network, Controller]:
-    fabric = setup.fabric
     if system.algorithm is None:
         return _baseline(system.name, setup, workload, seed)
-    network = Network(setup, workload)
+    network, config = Network(setup, workload), setup.agents(str(system.algorithm), seed)
+    algorithm = _loaded(system.algorithm, config, 0)
     if system.closed_loop:
-        return network, _closed_loop(network, setup, system.algorithm)
-    schedule = schedule_for(workload.average, fabric, system.algorithm)
+        estimators = [_estimator(setup, config, tor) for tor in range(setup.fabric.tors)]
+        return network, _closed_loop(network, config, algorithm, estimators)
+    schedule = schedule_for(workload.average, setup.fabric, algorithm)
     return network, _forever(np.ascontiguousarray(schedule.slots, dtype=np.int16))
+
+
+def _loaded(choice: str | Plugin, config: Config, tor: int) -> Any:
+    """A built-in one's name, or that ToR's own copy of a plug-in."""
+    if isinstance(choice, str):
+        return choice
+    return load_for([choice], config, f"tor-{tor}")[choice.role]
+
+
+def _estimator(setup: Setup, config: Config, tor: int) -> Estimator | CustomEstimator:
+    if isinstance(setup.estimator, str):
+        return Estimator(config, tor)
+    return CustomEstimator(_loaded(setup.estimator, config, tor), setup.fabric.tors)
 
 
 def _baseline(
@@ -68,11 +87,15 @@ def _by_pair(counters: NDArray[np.int64], tors: int) -> NDArray[np.int64]:
     return np.array(counters[: tors * tors]).reshape(tors, tors)
 
 
-def _closed_loop(network: Network, setup: Setup, algorithm: Algorithm) -> Controller:
+def _closed_loop(
+    network: Network,
+    config: Config,
+    algorithm: Algorithm,
+    estimators: list[Estimator | CustomEstimator],
+) -> Controller:
     """The agents' loop. An epoch activates as a later period's round-robin phase ends."""
-    fabric, config = setup.fabric, setup.agents(str(algorithm))
+    fabric = config.fabric
     counted = np.zeros((fabric.tors, fabric.tors), dtype=np.int64)
-    estimators = [Estimator(config, tor) for tor in range(fabric.tors)]
     active = plain_rotor(fabric)
     pending: dict[int, Circuits] = {}  # by the period in which they activate
     for period in count():
@@ -86,7 +109,7 @@ def _closed_loop(network: Network, setup: Setup, algorithm: Algorithm) -> Contro
         }
         counted = arrived
         if period % config.stride == 0:
-            pending[period + config.update_periods] = compute(rows, config).slots
+            pending[period + config.update_periods] = compute(rows, config, algorithm).slots
         yield active, fabric.round_robin_slots
         active = pending.pop(period, active)
         yield active, fabric.slots - fabric.round_robin_slots

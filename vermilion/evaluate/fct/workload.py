@@ -79,8 +79,7 @@ class PoissonTraffic:
         demand, capacities = scaled(self.demand), rack_capacities(setup)
         if self.shift_ns or np.ptp(capacities) == 0:  # a shift can put any rack on the slowest ToR
             return float(demand.sum() * capacities.min())
-        busiest = (np.maximum(demand.sum(axis=0), demand.sum(axis=1)) / capacities).max()
-        return float(demand.sum() / busiest)
+        return float(scaled(demand, 1, capacities).sum())
 
     def _shift(
         self, racks: NDArray[np.int64], starts_ns: NDArray[np.int64], rng: np.random.Generator
