@@ -21,6 +21,8 @@ class Accounts:
     dropped: Counter[str] = field(default_factory=Counter)  # messages
     late_steps: int = 0
     dark_steps: int = 0
+    demand_cells: int = 0
+    dark_cells: int = 0
     # (sender, receiver, bytes) for each link whose two ledgers are complete, and yet disagree
     mismatches: list[tuple[str, str, int]] = field(default_factory=list)
     unverified: list[str] = field(default_factory=list)  # agents whose ledgers cannot be closed
@@ -96,15 +98,10 @@ def _explain(
 
 def _add_agent(accounts: Accounts, history: History, peers: int, end_period: int) -> _End:
     end = _End([0] * peers, [0] * peers)
-    if not history.lives:
-        end.was_down, end.complete = True, not history.unseen
+    end.was_down, end.complete = not history.lives, history.has_last_ledgers()
     for life in history.lives:
-        gone = life.died is not None or (
-            life.stopped is not None
-            and (life is not history.lives[-1] or life.stopped.end_period < end_period - 1)
-        )
+        gone = history.is_gone(life, end_period)
         end.was_down |= gone or bool(life.first_period)
-        end.complete &= life.ledger_is_last and (life.stopped is not None or life.died is not None)
         end.settled &= life.stopped is not None and life.stopped.drained
         if (ledger := life.ledger) is None:
             continue
@@ -118,12 +115,11 @@ def _add_agent(accounts: Accounts, history: History, peers: int, end_period: int
             accounts.queued += ledger.queued
         accounts.lost.update(ledger.lost)
         accounts.dropped.update(ledger.dropped)
-        accounts.late_steps += 0 if history.pauses else ledger.late_steps
+        accounts.late_steps += 0 if history.pauses or life.superseded else ledger.late_steps
         accounts.dark_steps += ledger.dark_steps
+        accounts.demand_cells += ledger.demand_cells or 0
+        accounts.dark_cells += ledger.dark_cells
         end.dropped_some |= any(reason in ledger.dropped for reason in _UNCOUNTED_DROPS)
         end.sent = [total + more for total, more in zip(end.sent, ledger.sent, strict=True)]
         end.received = [a + b for a, b in zip(end.received, ledger.received, strict=True)]
-    # Totals are cumulative, so a lost start matters only if it may have held an earlier life.
-    if history.start_missing and history.lives[0].first_period != 0:
-        end.complete = False
     return end

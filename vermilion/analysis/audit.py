@@ -2,33 +2,34 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import pairwise
 
-import msgspec
-
+from controlplane.model.config import ALGORITHMS
 from controlplane.model.names import tor_name, tor_names
 from vermilion.analysis.accounts import Accounts
 from vermilion.analysis.evidence import Evidence
+from vermilion.analysis.flows import FlowAccounts
+from vermilion.analysis.violation import Violation
 
 _TOLERANCE_PERIODS = 0.01  # timestamps are whole microseconds
 
 
-class Violation(msgspec.Struct, frozen=True):
-    invariant: str
-    epoch: int | None
-    agents: list[str]
-    detail: str
-
-
-def audit(evidence: Evidence, accounts: Accounts) -> list[Violation]:
+def audit(evidence: Evidence, accounts: Accounts, flows: FlowAccounts) -> list[Violation]:
     return [
         *_one_schedule_per_epoch(evidence),
         *_majority(evidence),
-        *_votes(evidence),
+        *_one_vote_per_epoch(evidence),
+        # A user's scheduler made no such promise, and the report warns of it instead.
+        *(
+            same_rows_same_bytes(evidence)
+            if evidence.run.info.config.algorithm in ALGORITHMS
+            else ()
+        ),
+        *evidence.circuits.violations,
         *_activation_time(evidence),
         *_epoch_order(evidence),
         *_misdelivery(evidence),
         *_conservation(evidence, accounts),
+        *flows.violations,
     ]
 
 
@@ -53,7 +54,7 @@ def _majority(evidence: Evidence) -> Iterator[Violation]:
     histories = [evidence.histories[name] for name in tor_names(fabric)]
     for name, activations in evidence.activations.items():
         for activation in activations:
-            voters = evidence.voters(activation.epoch, activation.digest)
+            voters = evidence.voters(activation.epoch, activation.digest, cast=True)
             possible = voters.bit_count()
             if 2 * possible <= fabric.tors:
                 since = activation.epoch - (9 if evidence.skewed else 0)
@@ -69,15 +70,19 @@ def _majority(evidence: Evidence) -> Iterator[Violation]:
                 yield Violation("majority", activation.epoch, [name], detail)
 
 
-def _votes(evidence: Evidence) -> Iterator[Violation]:
+def _one_vote_per_epoch(evidence: Evidence) -> Iterator[Violation]:
+    for epoch, tors in sorted(evidence.voted_twice.items()):
+        yield Violation("one_vote_per_epoch", epoch, _names(tors), "voted twice")
+
+
+def same_rows_same_bytes(evidence: Evidence) -> Iterator[Violation]:
     for epoch, views in sorted(evidence.computed.items()):
-        seen = twice = 0
+        # While two lives of a ToR run, to hold its row is not to hold the same one.
+        if len(views) == 1 or epoch in evidence.twin_periods:
+            continue
         by_rows: defaultdict[tuple[int, ...], list[int]] = defaultdict(list)
         for (_, missing), tors in views.items():
-            twice, seen = twice | seen & tors, seen | tors
             by_rows[missing].append(tors)
-        if twice:
-            yield Violation("one_vote_per_epoch", epoch, _names(twice), "computed two schedules")
         for groups in by_rows.values():
             if len(groups) > 1:
                 few = sorted(groups, key=int.bit_count)[:-1]
@@ -110,10 +115,13 @@ def _activation_time(evidence: Evidence) -> Iterator[Violation]:
 
 def _epoch_order(evidence: Evidence) -> Iterator[Violation]:
     for name, activations in evidence.activations.items():
-        for before, after in pairwise(activations):
-            if before.life == after.life and after.epoch <= before.epoch:
-                detail = f"went from epoch {before.epoch} to {after.epoch}"
-                yield Violation("epoch_never_goes_back", after.epoch, [name], detail)
+        last: dict[int, int] = {}  # by life
+        for activation in activations:
+            epoch, before = activation.epoch, last.get(activation.life)
+            last[activation.life] = epoch
+            if before is not None and epoch <= before:
+                detail = f"went from epoch {before} to {epoch}"
+                yield Violation("epoch_never_goes_back", epoch, [name], detail)
 
 
 def _epoch_around(evidence: Evidence, period: int) -> int | None:

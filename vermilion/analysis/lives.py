@@ -15,9 +15,25 @@ Span = tuple[float, float]
 
 
 @dataclass
-class Life:
-    """One process's stretch of an agent's log."""
+class FlowTotals:
+    """Of one life of a ToR, up to the period in which a later life took its name."""
 
+    started: int = 0
+    by_hand: int = 0  # of those
+    ended: int = 0  # sent or dropped
+    period: int = 0  # of the last ledger
+    feeds: list[tuple[int, str]] = field(default_factory=list)  # the traffic it began, and when
+
+    @property
+    def queued(self) -> int:
+        return max(0, self.started - self.ended)
+
+
+@dataclass(eq=False)
+class Life:
+    """One process's lines in an agent's log. Those of a frozen one may come among the next's."""
+
+    number: int
     pid: int
     began: float
     ended: float
@@ -26,7 +42,12 @@ class Life:
     ledger: LedgerTotals | None = None
     ledger_is_last: bool = True  # no line has gone missing since
     stopped: AgentStopped | None = None
-    died: float | None = None  # when it is known to have been killed
+    died: float | None = None  # when it is known to have been killed, or fell silent for good
+    gaps: int = 0  # in its lines, a missing start included
+    replaced_from: float = math.inf  # the first period of the next life
+    silent_since: float | None = None  # its last line before the next life's first
+    superseded: bool = False  # it was still there after the next life began
+    flows: FlowTotals = field(default_factory=FlowTotals)
 
 
 @dataclass
@@ -51,25 +72,67 @@ class History:
             self.crashed |= change.cause == "crashed"
 
     def note_line(self, time: float, pid: int, line: int) -> Life:
-        life = self.lives[-1] if self.lives else None
-        if life is None or pid != life.pid or line < life.next_line:
+        newest = self.lives[-1] if self.lives else None
+        if newest and newest.next_line == line and newest.pid == pid:
+            life = newest
+        elif known := self._life_of(time, pid, line):
+            life = known
+            life.superseded |= life is not newest
+            if line > life.next_line:
+                self.unseen.append((life.ended, time))
+                life.ledger_is_last = False
+                life.gaps += 1
+        else:
             if line:
                 self.start_missing = True
-                self.unseen.append((life.ended if life else -math.inf, time))
-            life = Life(pid, time, time, next_line=line, ledger_is_last=not line)
+                self.unseen.append((newest.ended if newest else -math.inf, time))
+            if newest:
+                newest.silent_since = newest.ended
+            life = Life(len(self.lives), pid, time, time, ledger_is_last=not line, gaps=line > 0)
             self.lives.append(life)
-        elif line > life.next_line:
-            self.unseen.append((life.ended, time))
-            life.ledger_is_last = False
         life.next_line, life.ended = line + 1, time
         return life
+
+    def _life_of(self, time: float, pid: int, line: int) -> Life | None:
+        """Two hosts may give two lives one pid, and then the lines' numbers tell them apart."""
+        alike = [life for life in self.lives if life.pid == pid]
+        for life in alike:
+            killed = any(life.ended <= death <= time for death in self.deaths)
+            if life.next_line == line and not (killed or life.stopped):
+                return life
+        return alike[-1] if alike and alike[-1].next_line <= line else None
+
+    def note_first_period(self, life: Life, period: int) -> None:
+        """Lives go in this order, which the log's own may not show once the cap has cut it."""
+        life.first_period = period
+        self.lives.sort(key=lambda one: one.began if one.first_period is None else one.first_period)
+        for older, newer in zip(self.lives, [*self.lives[1:], None], strict=False):
+            first = newer.first_period if newer else None
+            older.replaced_from = math.inf if first is None else first
+
+    def is_gone(self, life: Life, end_period: int) -> bool:
+        """Whether it ended before the run did, and so lost what it had queued."""
+        if life.stopped is None or life.died is not None:
+            return life.died is not None
+        return life is not self.lives[-1] or life.stopped.end_period < end_period - 1
+
+    def has_last_ledgers(self, *, running: bool = False) -> bool:
+        """Totals are cumulative, so a lost start matters only if it may have held another life."""
+        if not self.lives:
+            return not self.unseen
+        return not (self.start_missing and self.lives[0].first_period != 0) and all(
+            life.ledger_is_last and (running or life.stopped or life.died is not None)
+            for life in self.lives
+        )
 
     def conclude(self, *, running: bool) -> None:
         """Decide how each life ended. A log that merely stops proves no death."""
         if not self.lives and not (self.deaths and self.deaths[0] < 0.5):
             self.unseen.append((-math.inf, math.inf))
         for life, successor in zip(self.lives, [*self.lives[1:], None], strict=False):
-            if life.stopped:
+            if life.superseded and successor:  # else the later life logged elsewhere
+                life.died = life.ended if life.silent_since is None else life.silent_since
+            if life.stopped or life.died is not None:
                 continue
             limit = successor.began if successor else math.inf
             life.died = next((time for time in self.deaths if life.ended <= time <= limit), None)
@@ -94,7 +157,7 @@ class History:
             states[math.ceil(low) : math.ceil(high)] = state
 
         for life in self.lives:
-            until = life.stopped.end_period if life.stopped else life.died
+            until = life.stopped.end_period if life.stopped and life.died is None else life.died
             since = life.began if life.first_period is None else life.first_period
             mark(since, math.inf if until is None else until - needed, UP)
         for since, until in self.unseen:

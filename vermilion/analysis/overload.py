@@ -28,7 +28,11 @@ def overload_warning(evidence: Evidence, periods: Periods, accounts: Accounts) -
     if evidence.faults or config.compute_delay_periods:
         # A fault explains what follows it, unless the machine delayed some turn just then.
         late = evidence.late_periods
-        calm_until = min((period for period, _ in evidence.faults), default=math.inf) - 1
+        lives = (life for history in evidence.histories.values() for life in history.lives)
+        silences = [life.died for life in lives if life.died is not None]
+        calm_until = (
+            min([*(period for period, _ in evidence.faults), *silences], default=math.inf) - 1
+        )
         calm_until = -1 if config.compute_delay_periods else calm_until
         missed_count = sum(p < calm_until or bool({p - 1, p} & late) for p in missed.tolist())
         if not late:

@@ -9,11 +9,14 @@ from numpy.typing import ArrayLike
 
 from controlplane.model.errors import InputError
 from vermilion.analysis.accounts import Accounts, settle_accounts
-from vermilion.analysis.audit import Violation, audit
+from vermilion.analysis.audit import audit
 from vermilion.analysis.clocks import clock_warning
-from vermilion.analysis.evidence import Evidence, Observer, gather_evidence
+from vermilion.analysis.evidence import Evidence
+from vermilion.analysis.flows import FlowAccounts, settle_flows
+from vermilion.analysis.gathering import Observer, gather_evidence
 from vermilion.analysis.overload import overload_warning
 from vermilion.analysis.periods import Periods, judge_periods
+from vermilion.analysis.violation import Violation
 from vermilion.run.folder import Run
 from vermilion.text.phrases import few
 
@@ -35,10 +38,15 @@ class Bytes(msgspec.Struct):
 
 
 class Flows(msgspec.Struct):
+    """The first is the sum of the next five. None is what the folder cannot tell."""
+
+    offered: int | None
     completed: int
+    damaged: int | None
     dropped: int
-    unfinished: int | None  # None if lines are missing
-    during_loss: int  # completed while links lost bytes, which nothing resends
+    unfinished: int | None
+    not_started: int | None
+    during_loss: int  # completed while some link lost bytes
     fct_us: Spread
 
 
@@ -74,6 +82,7 @@ class Report(msgspec.Struct, kw_only=True):
     compute_us: Spread
     late_steps: int
     dark_steps: int
+    dark_share: float | None
     bytes: Bytes
     bytes_verified: bool
     lost_by_cause: dict[str, int]
@@ -95,6 +104,7 @@ class Analysis:
     report: Report
     evidence: Evidence
     periods: Periods
+    flows: FlowAccounts
 
 
 def spread_of(values: ArrayLike) -> Spread:
@@ -120,7 +130,8 @@ def analyse(
         raise InputError(f"{run.folder} has no log lines yet, so there is nothing to report.")
     periods = judge_periods(evidence)
     accounts = settle_accounts(evidence, periods.end)
-    violations = audit(evidence, accounts)
+    flows = settle_flows(evidence, periods.end)
+    violations = audit(evidence, accounts, flows)
     crashed = [name for name, history in evidence.histories.items() if history.crashed]
     gaps = _gaps(evidence, periods, accounts)
     period_ms = config.wall_period_ns / 1e6
@@ -158,6 +169,7 @@ def analyse(
         compute_us=spread_of(evidence.compute_us),
         late_steps=accounts.late_steps,
         dark_steps=accounts.dark_steps,
+        dark_share=accounts.dark_cells / accounts.demand_cells if accounts.demand_cells else None,
         bytes=Bytes(
             accounts.injected,
             accounts.delivered,
@@ -168,7 +180,16 @@ def analyse(
         bytes_verified=not (accounts.unverified or accounts.mismatches or evidence.unbalanced),
         lost_by_cause=dict(accounts.lost.most_common()),
         dropped_messages=dict(accounts.dropped.most_common()),
-        flows=_flows(evidence),
+        flows=Flows(
+            flows.offered,
+            len(flows.fct_us),
+            flows.damaged,
+            flows.dropped,
+            flows.unfinished,
+            flows.not_started,
+            flows.during_loss,
+            spread_of(flows.fct_us),
+        ),
         faults=[FaultSeen(*fault) for fault in sorted(evidence.faults, key=lambda item: item[0])],
         violations=violations,
         warnings=gaps,
@@ -178,7 +199,7 @@ def analyse(
     report.warnings += clock_warning(evidence.bad_clocks) or overload_warning(
         evidence, periods, accounts
     )
-    return Analysis(report, evidence, periods)
+    return Analysis(report, evidence, periods, flows)
 
 
 def _skews(periods: Periods, switches: int) -> list[float]:
@@ -189,27 +210,6 @@ def _skews(periods: Periods, switches: int) -> list[float]:
         if len(times) >= min(2, switches):
             skews.append(max(times) - min(times))
     return skews
-
-
-def _flows(evidence: Evidence) -> Flows:
-    lossy = set(evidence.loss_periods)
-    for history in evidence.histories.values():
-        for life in history.lives:
-            if life.died is not None:
-                lossy.update((int(life.died) - 1, int(life.died), int(life.died) + 1))
-    losses = np.array(sorted(lossy), dtype=np.int64)
-    first, last = np.array(evidence.flow_spans, dtype=np.int64).reshape(-1, 2).T
-    touched = losses.searchsorted(first) < losses.searchsorted(last, side="right")
-    histories = evidence.histories.values()
-    started = sum(life.ledger.flows for item in histories for life in item.lives if life.ledger)
-    unfinished = max(0, started - len(first) - evidence.flows_dropped)
-    return Flows(
-        completed=len(first),
-        dropped=evidence.flows_dropped,
-        unfinished=None if any(item.unseen for item in histories) else unfinished,
-        during_loss=int(touched.sum()),
-        fct_us=spread_of(evidence.fct_us),
-    )
 
 
 def _gaps(evidence: Evidence, periods: Periods, accounts: Accounts) -> list[str]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from vermilion.analysis.report import FaultSeen, Report, Spread
+from vermilion.analysis.report import FaultSeen, Flows, Report, Spread
 from vermilion.text.phrases import few, percent, time_or_dash, timing_phrase
 from vermilion.text.tables import labelled_rows
 from vermilion.text.terminal import printable
@@ -35,6 +35,7 @@ def render_report(report: Report) -> str:
         *(("", line) for line in _stalls(report)),
         *_speed(report),
         *_bytes(report),
+        *_flows(report.flows),
         *_faults(report),
         *(
             ("Violation", _violation(report, number))
@@ -91,7 +92,7 @@ def _speed(report: Report) -> list[tuple[str, str]]:
 
 
 def _bytes(report: Report) -> list[tuple[str, str]]:
-    totals, flows = report.bytes, report.flows
+    totals = report.bytes
     if not totals.injected:
         return [("Bytes", "none injected")]
     share = percent(totals.delivered / totals.injected)
@@ -105,16 +106,36 @@ def _bytes(report: Report) -> list[tuple[str, str]]:
     if report.lost_by_cause:
         causes = (f"{format_size(size)} {cause}" for cause, size in report.lost_by_cause.items())
         rows.append(("Lost", ", ".join(causes)))
-    if flows.completed or flows.dropped or flows.unfinished:
-        text = f"{flows.completed:,} completed"
-        if flows.completed:
-            text += f": {_times(flows.fct_us, 1e3)} (fabric clock)"
-        if flows.unfinished:
-            text += f"; {flows.unfinished:,} unfinished, and so not in these times"
-        if flows.during_loss:
-            text += f"; {flows.during_loss:,} ran while links lost bytes, which are not resent"
-        rows.append(("Flows", text + (f"; {flows.dropped:,} dropped" if flows.dropped else "")))
     return rows
+
+
+def _flows(flows: Flows) -> list[tuple[str, str]]:
+    if not (fates := flow_fates(flows)):
+        return []
+    rows = [("Flows", fates)]
+    if flows.completed:
+        rows.append(("", f"the completed alone: {_times(flows.fct_us, 1e3)} (fabric clock)"))
+    return rows
+
+
+def flow_fates(flows: Flows) -> str:
+    """Empty if the run had no flows."""
+    others = {
+        "damaged (they lost bytes, which nothing resends)": flows.damaged,
+        "dropped": flows.dropped,
+        "unfinished": flows.unfinished,
+        "not started": flows.not_started,
+    }
+    if not (flows.offered or flows.completed or any(others.values())):
+        return ""
+    parts = [f"{flows.completed:,} completed"]
+    parts += [f"{count:,} {fate}" for fate, count in others.items() if count]
+    text = ("" if flows.offered is None else f"{flows.offered:,} offered: ") + ", ".join(parts)
+    if flows.unfinished is None:
+        text += "; the logs do not show the rest"
+    if flows.damaged is None and flows.during_loss:
+        text += f"; {flows.during_loss:,} ran while links lost bytes, which are not resent"
+    return text
 
 
 def _faults(report: Report) -> list[tuple[str, str]]:

@@ -10,7 +10,9 @@ from controlplane.model.names import index_of, is_tor
 from controlplane.protocol import events
 from controlplane.protocol.events import Event, Header
 from controlplane.protocol.messages import row_length
-from vermilion.analysis.evidence import Evidence, Observer
+from vermilion.analysis.evidence import Evidence
+from vermilion.analysis.flows import FlowAccounts
+from vermilion.analysis.gathering import Observer
 from vermilion.analysis.periods import Periods
 from vermilion.analysis.report import Report, analyse
 from vermilion.client.discovery import is_running
@@ -47,15 +49,12 @@ class Collector:
         # For each life of a ToR: its first period, then period, injected_earlier,
         # delivered_earlier, queued, injected and delivered for each ledger in turn.
         self.ledgers: list[tuple[int, array[float]]] = []
-        self.flow_bytes = array("d")  # in the order of the evidence's completion times
 
     def __call__(self, header: Header, event: Event, when: float) -> None:
         if header.agent != self._agent:
             self._agent = header.agent
             self._tor = index_of(header.agent) if is_tor(header.agent) else -1
-        if isinstance(event, events.FlowCompleted):
-            self.flow_bytes.append(event.bytes)
-        elif self._tor < 0:
+        if self._tor < 0:
             if isinstance(event, events.EpochCommitted):
                 self.commits[event.epoch][index_of(header.agent)] = when
         elif isinstance(event, events.LedgerTotals):
@@ -94,6 +93,7 @@ class Recording:
     report: Report
     evidence: Evidence
     periods: Periods
+    flows: FlowAccounts
     collector: Collector
 
     @property
@@ -102,13 +102,9 @@ class Recording:
 
     @property
     def unfinished_flows(self) -> int | None:
-        """Those still queued or lost with a ToR. None where lines are missing."""
-        histories = [h for name, h in self.evidence.histories.items() if is_tor(name)]
-        if self.evidence.running or any(history.unseen for history in histories):
-            return None
-        started = sum(life.ledger.flows for h in histories for life in h.lives if life.ledger)
-        left = started - self.report.flows.completed - self.report.flows.dropped
-        return left if left >= 0 else None  # a ToR was killed between a flow's line and its ledger
+        """Those that have no completion time, dropped ones aside. None where lines are missing."""
+        flows = self.report.flows
+        return None if flows.unfinished is None else flows.unfinished + (flows.damaged or 0)
 
 
 def record(
@@ -119,5 +115,10 @@ def record(
         run, running=is_running(run), observers=[collector, *observers], progress=progress
     )
     return Recording(
-        run.info.config, analysis.report, analysis.evidence, analysis.periods, collector
+        run.info.config,
+        analysis.report,
+        analysis.evidence,
+        analysis.periods,
+        analysis.flows,
+        collector,
     )

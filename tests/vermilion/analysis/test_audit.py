@@ -8,8 +8,7 @@ import msgspec
 import pytest
 
 from controlplane.protocol.events import EVENTS
-from vermilion.analysis.report import analyse
-from vermilion.run.folder import open_run
+from tests.vermilion.analysis.altering import alter, report, rewrite
 
 ROOT = Path(__file__).parents[3]
 
@@ -19,25 +18,6 @@ def folder(simulate):
     run = simulate(5, traffic="skew-0.5", periods=12)
     run.sound_report()
     return run.folder
-
-
-def rewrite(folder, agent, change):
-    path = folder / "logs" / f"{agent}.jsonl"
-    lines = change([json.loads(line) for line in path.read_text().splitlines()])
-    path.write_text("".join(json.dumps(line) + "\n" for line in lines))
-
-
-def alter(folder, agent, event, period, fields):
-    def change(lines):
-        line = [line for line in lines if (line["event"], line["period"]) == (event, period)][-1]
-        line.update({key: new(line[key]) if callable(new) else new for key, new in fields.items()})
-        return lines
-
-    rewrite(folder, agent, change)
-
-
-def report(folder):
-    return analyse(open_run(folder)).report
 
 
 @pytest.mark.parametrize(
@@ -51,6 +31,10 @@ def report(folder):
         ("tor-2", "schedule_computed", 6, {"digest": "0" * 16}, "same_rows_same_bytes"),
         ("tor-2", "schedule_computed", 6, {"epoch": 1}, "one_vote_per_epoch"),
         ("tor-2", "ledger", 6, {"injected": lambda total: total + 1}, "bytes_conserved"),
+        ("switch-1", "circuits_changed", 6, {"checksum": "0" * 8}, "circuits_match_digest"),
+        ("switch-1", "circuits_changed", 6, {"digest": "0" * 16}, "circuits_match_digest"),
+        ("switch-1", "circuits_changed", 6, {"slot": 0}, "activation_at_phase_end"),
+        ("tor-2", "ledger", 11, {"flows": 1}, "flows_conserved"),
         ("tor-2", "ledger", 11, {"misdelivered": 1}, "no_misdelivery"),
     ],
 )
@@ -112,7 +96,9 @@ def test_a_format_1_run_folder_opens_whole():
     sample = ROOT / "tests" / "samples" / "run-format-1"
     expected = json.loads((sample.parent / "run-format-1.json").read_text())
     found = msgspec.to_builtins(report(sample))
+    added = {key: found["flows"].pop(key) for key in ("offered", "damaged", "not_started")}
     assert {key: found[key] for key in expected} == expected
+    assert {*added.values(), found["dark_share"]} == {None}
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from vermilion.analysis.report import Report, spread_of
-from vermilion.analysis.text import faults_by_period, three_times
+from vermilion.analysis.text import faults_by_period, flow_fates, three_times
 from vermilion.text.phrases import counted, few, percent, periods_or_dash, time_or_dash
 from vermilion.text.terminal import printable
 from vermilion.text.units import format_size
@@ -185,16 +185,11 @@ def reaction_table(recording: Recording, reactions: Reactions) -> Html:
 
 
 def flow_words(recording: Recording) -> Html:
-    flows, unfinished = recording.report.flows, recording.unfinished_flows
-    if not (flows.completed or flows.dropped or unfinished):
+    flows = recording.report.flows
+    if not (fates := flow_fates(flows)):
         return paragraphs(["No flow completed. Steady rates have no completion time."])
-    text = f"{counted(flows.completed, 'flow')} completed"
-    text += f": {three_times(flows.fct_us, 1e3)} on the fabric clock. " if flows.completed else ". "
-    left = "an unknown number" if unfinished is None else f"{unfinished:,}"
-    text += f"The times leave out {left} unfinished and {flows.dropped:,} dropped."
-    if flows.during_loss:
-        text += f" {flows.during_loss:,} ran while links lost bytes, which are not resent."
-    return paragraphs([text])
+    times = f" The completed alone: {three_times(flows.fct_us, 1e3)} on the fabric clock."
+    return paragraphs([f"{fates}.{times if flows.completed else ''}"])
 
 
 def flow_table(recording: Recording) -> Html:

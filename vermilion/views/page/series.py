@@ -109,8 +109,8 @@ def _mark_absences(row: NDArray[np.uint8], states: NDArray[np.int8]) -> None:
 
 def flow_classes(recording: Recording) -> dict[str, Values]:
     """The completion times of each class of size that has any, in microseconds."""
-    times_us = np.array(recording.evidence.fct_us)
-    classes = np.searchsorted(SIZE_CLASSES, recording.collector.flow_bytes)
+    times_us = recording.flows.fct_us
+    classes = np.searchsorted(SIZE_CLASSES, recording.flows.size_bytes)
     bounds = [format_size(size) for size in SIZE_CLASSES]
     labels = [f"up to {bounds[0]}"]
     labels += [f"{low} to {high}" for low, high in pairwise(bounds)]

@@ -1,0 +1,65 @@
+"""What the logs say of flows: those whose last byte left, and the cells that arrived."""
+
+from array import array
+from collections import defaultdict
+from contextlib import suppress
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controlplane.protocol.events import FlowCompleted
+
+SRC, DST, BYTES, START_NS, END_PERIOD, FIRST_CELL, LAST_CELL = range(7)
+_NUMBER_BITS = 47  # of a cell's number, so that its source fits above it
+_UNMERGED = 3 << 14
+
+
+class Cells:
+    """Those that one ToR received. Without loss, each source's make one run."""
+
+    def __init__(self) -> None:
+        self._ranges = array("q")
+        self._firsts = self._lasts = np.full(1, -2, np.int64)  # of each run; one is below all
+
+    def add(self, ranges: list[int]) -> None:
+        if len(ranges) % 3 == 0:
+            with suppress(OverflowError):
+                self._ranges.fromlist(ranges)
+        if len(self._ranges) > max(_UNMERGED, len(self._firsts)):
+            self.merge()
+
+    def merge(self) -> None:
+        if not self._ranges:
+            return
+        src, first, last = np.frombuffer(self._ranges, np.int64).reshape(-1, 3).T
+        self._ranges = array("q")
+        firsts = np.concatenate([self._firsts, src << _NUMBER_BITS | first])
+        order = firsts.argsort()
+        lasts = np.concatenate([self._lasts, src << _NUMBER_BITS | last])
+        firsts, lasts = firsts[order], np.maximum.accumulate(lasts[order])
+        apart = firsts[1:] > lasts[:-1] + 1
+        self._firsts, self._lasts = firsts[np.r_[True, apart]], lasts[np.r_[apart, True]]
+
+    def cover(self, flows: NDArray[np.int64]) -> NDArray[np.bool_]:
+        self.merge()
+        base = flows[:, SRC] << _NUMBER_BITS
+        run = self._firsts.searchsorted(base | flows[:, FIRST_CELL], side="right") - 1
+        return self._lasts[run] >= base | flows[:, LAST_CELL]
+
+
+class FlowLines:
+    def __init__(self) -> None:
+        self._sent = array("q")
+        self.fct_us = array("d")  # of each that was sent, damaged or not
+        self.dropped = 0
+        self.cells: defaultdict[int, Cells] = defaultdict(Cells)  # by receiver
+
+    def add_sent(self, src: int, flow: FlowCompleted, period: int) -> None:
+        first, last = flow.first_cell or 0, flow.last_cell or 0  # numbers start at 1
+        with suppress(OverflowError):
+            self._sent.fromlist([src, flow.dst, flow.bytes, flow.start_ns, period, first, last])
+            self.fct_us.append(flow.fct_us)
+
+    def sent(self) -> NDArray[np.int64]:
+        """A row for each, in the order of the logs."""
+        return np.frombuffer(self._sent, np.int64).reshape(-1, LAST_CELL + 1)

@@ -1,0 +1,250 @@
+"""The one pass over a run's logs."""
+
+import math
+import re
+import time
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import zip_longest
+from typing import Any
+
+from controlplane.model.names import agent_names, index_of, is_tor, peer_names
+from controlplane.protocol import events
+from controlplane.protocol.events import Event, Header, LedgerTotals
+from controlplane.protocol.majority import could_win
+from vermilion.analysis.circuits import CircuitCheck
+from vermilion.analysis.evidence import Activation, Evidence
+from vermilion.analysis.lives import History, Life
+from vermilion.analysis.reader import read_log
+from vermilion.run.folder import SUPERVISOR, Run
+
+# Is shown each line, with its time in periods. Lines come agent by agent, each agent's in order.
+Observer = Callable[[Header, Event, float], None]
+_SLACK_PERIODS = 64  # a line's period cannot run further than this ahead of its timestamp
+_WINDOW = re.compile(r", window \d+ of \d+$")
+_MOST_FAILURES = 100  # distinct ones that are kept
+_CAUSES = {
+    "SIGKILL": "killed",
+    "restarted": "restarted",
+    "held_the_clock": "held the clock too long, and is treated as down",
+}
+
+
+def gather_evidence(
+    run: Run,
+    *,
+    running: bool = False,
+    observers: Sequence[Observer] = (),
+    progress: Callable[[int], object] | None = None,
+) -> Evidence:
+    config = run.info.config
+    names = agent_names(config.fabric)
+    evidence = Evidence(
+        run, running, {name: History(name) for name in names}, CircuitCheck(run.info)
+    )
+    origin_s = run.info.origin_unix_ns / 1e9
+    # Agents log before they send, so cutting every log at one instant leaves sums that agree.
+    cut_s = time.time() if running and run.info.mode == "live" else math.inf
+    period_ns, cuts = config.wall_period_ns, cut_s < math.inf
+    for name in (SUPERVISOR, *sorted(names, key=is_tor, reverse=True)):
+        take = (
+            partial(_take_change, evidence) if name == SUPERVISOR else _Reader(evidence, name).take
+        )
+        for header, event in read_log(run, name, progress):
+            if (cluster_ns := header.cluster_ns) is not None:
+                when = cluster_ns / period_ns
+            else:
+                when = (header.timestamp.timestamp() - origin_s) * 1e9 / period_ns
+            if header.agent != name or header.period > when + _SLACK_PERIODS:
+                continue
+            if cuts and header.timestamp.timestamp() > cut_s:
+                continue
+            if take(header, event, when) and event is not None:
+                for observer in observers:
+                    observer(header, event, when)
+        if name != SUPERVISOR and is_tor(name):
+            evidence.flows.cells[index_of(name)].merge()
+    for name, history in evidence.histories.items():
+        history.conclude(running=running)
+        for older, newer in zip_longest(history.lives, history.lives[1:]):
+            if older.superseded:
+                since = newer.began if newer else older.ended
+                fault = f"{name} started again, and superseded a life that had not ended"
+                evidence.faults[round(since, 1) + 0.0, fault] = None
+    return evidence
+
+
+def _take_change(evidence: Evidence, header: Header, event: Event | None, when: float) -> bool:
+    if isinstance(event, events.ClockHeld):
+        evidence.held_ms = event.held_ms
+    elif isinstance(event, events.ProcessChanged) and event.target in evidence.histories:
+        evidence.histories[event.target].note_process(when, event)
+        if event.cause != "stopped":
+            verb = {"down": "died", "paused": "paused", "running": "resumed"}.get(event.state, "")
+            verb = _CAUSES.get(event.cause, verb)
+            evidence.faults[round(when, 1) + 0.0, f"{event.target} {verb}"] = None
+    return True
+
+
+class _Reader:
+    """Takes in one agent's lines."""
+
+    def __init__(self, evidence: Evidence, name: str) -> None:
+        self._evidence, self._name, self._index = evidence, name, index_of(name)
+        self._history = evidence.histories[name]
+        self._fabric = evidence.run.info.config.fabric
+        self._peers = len(peer_names(name, self._fabric))
+        self._is_tor = is_tor(name)
+        own: dict[type, Callable[[Life, Any, int, float], None]] = (
+            {
+                events.ScheduleComputed: self._computed,
+                events.CellsReceived: self._cells,
+                events.FlowCompleted: self._flow_ended,
+                events.FlowDropped: self._flow_ended,
+                events.TrafficChanged: self._traffic,
+                events.PluginFailed: self._plugin_failed,
+            }
+            if self._is_tor
+            else {
+                events.ScheduleActivated: self._activated,
+                events.CircuitsChanged: self._circuits,
+                events.RotorStarted: self._rotor,
+                events.RotorFallback: self._rotor,
+            }
+        )
+        self._handlers = {**own, LedgerTotals: self._ledger}
+
+    def take(self, header: Header, event: Event | None, when: float) -> bool:
+        """False for a line of a life whose name a later one had taken: no view shows those."""
+        period = header.period
+        life = self._history.note_line(when, header.pid, header.line)
+        self._handlers.get(type(event), self._other)(life, event, period, when)
+        if period < life.replaced_from:
+            return True
+        if self._is_tor:
+            self._evidence.twin_periods.add(period)
+        return False
+
+    def _computed(
+        self, _: Life, event: events.ScheduleComputed, _period: int, _when: float
+    ) -> None:
+        evidence, epoch, bit = self._evidence, event.epoch, 1 << self._index
+        views, key = evidence.computed[epoch], (event.digest, tuple(event.missing))
+        tors = views.get(key, 0)
+        evidence.circuits.note_computed(event.digest, event.checksums)
+        again = tors & bit or len(views) > bool(tors)
+        if (
+            again
+            and could_win(event.rows, self._fabric.tors)
+            and evidence.voters(epoch, None, cast=True) & bit
+        ):
+            evidence.voted_twice[epoch] = evidence.voted_twice.get(epoch, 0) | bit
+        views[key] = tors | bit
+        evidence.compute_us.append(event.compute_us)
+
+    def _cells(self, _: Life, event: events.CellsReceived, _period: int, _when: float) -> None:
+        self._evidence.flows.cells[self._index].add(event.ranges)
+
+    def _flow_ended(
+        self, life: Life, event: events.FlowCompleted | events.FlowDropped, period: int, _: float
+    ) -> None:
+        if period >= life.replaced_from:
+            return
+        life.flows.ended += 1
+        life.flows.started = max(life.flows.started, event.flow)  # a kill may cut off the ledger
+        if isinstance(event, events.FlowCompleted):
+            self._evidence.flows.add_sent(self._index, event, period)
+        else:
+            self._evidence.flows.dropped += 1
+
+    def _traffic(self, life: Life, event: events.TrafficChanged, _period: int, _: float) -> None:
+        if event.dst is None and not event.description.endswith("-> all cleared"):
+            name, windows = _WINDOW.subn("", event.description)
+            if not (windows and life.flows.feeds and life.flows.feeds[-1][1] == name):
+                life.flows.feeds.append((event.start_period, name))
+
+    def _plugin_failed(self, _: Life, event: events.PluginFailed, _period: int, _t: float) -> None:
+        failures = self._evidence.plugin_failures
+        key = event.role, event.error.rstrip().rpartition("\n")[2]
+        if key in failures or len(failures) < _MOST_FAILURES:
+            epoch, error, tors = failures.get(key, (event.epoch, "", 0))
+            fullest = max(error, event.error, key=len)
+            failures[key] = min(epoch, event.epoch), fullest, tors | 1 << self._index
+
+    def _activated(
+        self, life: Life, event: events.ScheduleActivated, period: int, when: float
+    ) -> None:
+        evidence, name, epoch, digest = self._evidence, self._name, event.epoch, event.digest
+        if period < life.replaced_from:
+            evidence.changes[name][period] = epoch
+        evidence.activations[name].append(
+            Activation(
+                period, epoch, digest, event.votes, event.latency_ms, event.slot, when, life.number
+            )
+        )
+        evidence.circuits.note_claim(name, life, epoch, digest, period, when)
+
+    def _circuits(
+        self, life: Life, event: events.CircuitsChanged, period: int, when: float
+    ) -> None:
+        self._evidence.circuits.note_change(self._name, life, event, period, when)
+
+    def _rotor(self, life: Life, event: Event, period: int, when: float) -> None:
+        if period < life.replaced_from:
+            self._evidence.changes[self._name][period] = None
+            self._evidence.fallbacks += isinstance(event, events.RotorFallback)
+        self._evidence.circuits.note_claim(self._name, life, None, "", period, when)
+
+    def _other(self, life: Life, event: Event | None, period: int, when: float) -> None:
+        evidence, name = self._evidence, self._name
+        if isinstance(event, events.RowSent | events.EpochCommitted):  # the commonest by far
+            return
+        if isinstance(event, events.FaultInjected):
+            evidence.faults[event.start_period, event.description] = None
+            if event.action == "skew":
+                evidence.skewed.add(name)
+        elif isinstance(event, events.ClocksMeasured) and event.too_far and not life.superseded:
+            evidence.bad_clocks[name] = event
+        elif isinstance(event, events.ConnectionLost):
+            evidence.hang_ups.add(frozenset((name, event.peer)))
+            evidence.faults[float(period), f"connection lost {name} <-> {event.peer}"] = None
+            evidence.loss_periods.add(period)
+        elif isinstance(event, events.RanLate) and not life.superseded:
+            # An agent that was frozen is late through no fault of the machine's.
+            if not any(low <= when < high + 1 for low, high in self._history.pauses):
+                evidence.late_periods.add(period)
+        elif isinstance(event, events.AgentStarted):
+            self._history.note_first_period(life, event.first_period)
+        elif isinstance(event, events.AgentStopped):
+            life.stopped = event
+        elif isinstance(event, events.AgentSuperseded):
+            life.superseded = True
+
+    def _ledger(self, life: Life, ledger: LedgerTotals, period: int, _when: float) -> None:
+        evidence = self._evidence
+        if not len(ledger.sent) == len(ledger.received) == self._peers:
+            life.ledger_is_last = False
+            return
+        if life.first_period != ledger.first_period:
+            self._history.note_first_period(life, ledger.first_period)
+        surplus = ledger.injected + sum(ledger.received) - sum(ledger.sent)
+        surplus -= ledger.delivered + ledger.misdelivered + ledger.queued
+        if ledger.lost:
+            surplus -= sum(ledger.lost.values())
+            if _link_losses(ledger) > _link_losses(life.ledger):
+                evidence.loss_periods.update((period - 1, period))
+        life.ledger, life.ledger_is_last = ledger, True
+        if surplus:
+            evidence.unbalanced.setdefault(self._name, (period, surplus))
+        # A switch that has run from the start has a circuit for every cell that it announced.
+        if ledger.misdelivered or (not ledger.first_period and ledger.lost.get("no_circuit")):
+            evidence.misdelivered.setdefault(self._name, period)
+        if not self._is_tor:
+            evidence.circuits.note_turn_ended(self._name, life)
+        elif period < life.replaced_from:
+            flows = life.flows
+            flows.started, flows.by_hand, flows.period = ledger.flows, ledger.flows_by_hand, period
+
+
+def _link_losses(ledger: LedgerTotals | None) -> int:
+    return sum(ledger.lost.values()) - ledger.lost.get("queue_overflow", 0) if ledger else 0
