@@ -1,5 +1,6 @@
 """Ties what a switch says that it runs to the circuits that it really steers by."""
 
+import math
 from functools import cached_property
 from typing import NamedTuple
 
@@ -43,13 +44,16 @@ class CircuitCheck:
         self, name: str, life: Life, epoch: int | None, digest: str, period: int, time: float
     ) -> None:
         if self._info.format >= 2:
-            self.note_turn_ended(name, life)
+            self.note_reached(name, life, math.inf)
             self._claims[life], self._gaps[life] = _Claim(epoch, digest, period, time), life.gaps
 
-    def note_turn_ended(self, name: str, life: Life) -> None:
-        """A switch logs a change of circuits in the turn in which it claims one."""
-        if (claim := self._claims.pop(life, None)) and self._gaps[life] == life.gaps:
-            self._accuse(name, claim.epoch, f"kept its circuits on changing to {_label(claim[0])}")
+    def note_reached(self, name: str, life: Life, period: float) -> None:
+        """The circuits must have followed any claim of an earlier period."""
+        if (claim := self._claims.get(life)) and claim.period < period:
+            del self._claims[life]
+            if self._gaps[life] == life.gaps:
+                detail = f"kept its circuits on changing to {_label(claim.epoch)}"
+                self._accuse(name, claim.epoch, detail)
 
     def note_change(
         self, name: str, life: Life, change: CircuitsChanged, period: int, time: float

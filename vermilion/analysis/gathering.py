@@ -217,6 +217,7 @@ class _Reader:
             self._history.note_first_period(life, event.first_period)
         elif isinstance(event, events.AgentStopped):
             life.stopped = event
+            evidence.circuits.note_reached(name, life, math.inf)
         elif isinstance(event, events.AgentSuperseded):
             life.superseded = True
 
@@ -240,7 +241,7 @@ class _Reader:
         if ledger.misdelivered or (not ledger.first_period and ledger.lost.get("no_circuit")):
             evidence.misdelivered.setdefault(self._name, period)
         if not self._is_tor:
-            evidence.circuits.note_turn_ended(self._name, life)
+            evidence.circuits.note_reached(self._name, life, period)
         elif period < life.replaced_from:
             flows = life.flows
             flows.started, flows.by_hand, flows.period = ledger.flows, ledger.flows_by_hand, period
