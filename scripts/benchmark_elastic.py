@@ -52,7 +52,8 @@ def compare(case: str, loops: int, *options: object) -> None:
     same = "yes" if live_lines == simulated_lines else "NO"
     print(
         f"| {case} | {live['commit_rate']:.1%} of {live['periods_judged']} | "
-        f"{live['bytes']['lost'] / 1e6:.0f} MB | {live['verdict']} | {same} | {live['held_ms'] / 1000:.1f} s |",
+        f"{live['bytes']['lost'] / 1e6:.0f} MB | {live['verdict']} | {same} | "
+        f"{live['held_ms'] / 1000:.1f} s |",
         flush=True,
     )
 
@@ -71,9 +72,7 @@ def exact(arguments: argparse.Namespace) -> None:
 
 
 def flat_out(arguments: argparse.Namespace) -> None:
-    print(
-        "| ToRs | periods a second | of the cores, agents keep busy | periods that commit | memory |"
-    )
+    print("| ToRs | periods a second | cores kept busy by agents | commits | memory |")
     print("|---|---|---|---|---|")
     for tors in arguments.tors:
         with tempfile.TemporaryDirectory() as folder:
