@@ -14,6 +14,14 @@ _LAUNCHERS = (
     ("PMI_RANK", "PMI_SIZE"),
     ("SLURM_PROCID", "SLURM_NTASKS"),
 )
+_FIRST_SPECIAL_STEP = 0xFFFFFFF0
+
+
+def _outside_srun(environment: Mapping[str, str]) -> bool:
+    """A batch script, or salloc's shell, has rank 0 too, but is in no step that srun made."""
+    step = environment.get("SLURM_STEP_ID", "")
+    in_step = step.isdecimal() and int(step) < _FIRST_SPECIAL_STEP
+    return "SLURM_JOB_ID" in environment and environment["SLURM_PROCID"] == "0" and not in_step
 
 
 def choose_role(role: str | None, fabric: Fabric, environment: Mapping[str, str]) -> str:
@@ -27,6 +35,12 @@ def choose_role(role: str | None, fabric: Fabric, environment: Mapping[str, str]
     for rank_key, size_key in _LAUNCHERS:
         if rank_key not in environment:
             continue
+        if rank_key == "SLURM_PROCID" and _outside_srun(environment):
+            raise InputError(
+                "This is the Slurm job's own script or shell, which runs once, and not a task "
+                f"that srun started; run `srun -n {len(names)} vermilion agent ...` in it, or "
+                "give --role."
+            )
         size = environment.get(size_key, str(len(names))).strip()
         if size != str(len(names)):
             raise InputError(

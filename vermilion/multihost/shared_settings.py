@@ -10,6 +10,7 @@ from controlplane.runtime import wire
 from controlplane.schedulers.build import SCHEDULER_VERSION
 from vermilion.run.plan import RunPlan
 from vermilion.settings.load import declared
+from vermilion.settings.plugins import KEYS
 from vermilion.settings.values import spell_value
 
 _STEP_NS = 100_000_000
@@ -31,8 +32,10 @@ def shared_settings(plan: RunPlan) -> dict[str, str]:
     settings["byte order"] = sys.byteorder
     for owner in (plan.config.fabric, plan.config):
         for key, setting in declared(type(owner)).items():
-            if (value := getattr(owner, setting.field)) is not None:
+            if (value := getattr(owner, setting.field)) not in (None, ()):
                 settings[key] = spell_value(setting, value)
+    for plugin in plan.plugins:  # the name has no folder in it, so each host may have its own
+        settings[KEYS[plugin.role]] = f"{plugin.name} (hash {plugin.hash[:16]})"
     if plan.offerings:
         settings["traffic"] = f"{plan.offerings[0].name} (checksum {_checksum(plan.offerings)})"
     if plan.faults:

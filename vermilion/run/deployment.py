@@ -1,6 +1,8 @@
 """The `[network]` table: which hosts agents may land on, and the keys that reach them."""
 
 import re
+from collections.abc import Iterable, Iterator
+from itertools import product
 from pathlib import Path
 from typing import Annotated
 
@@ -15,11 +17,11 @@ from vermilion.settings.values import parse_value
 MAX_HOSTS = 256
 
 _HOST = re.compile(r"[\w.:%-]{1,253}", re.ASCII)
-_RANGES = re.compile(r"([^\[\]]*)\[(\d{1,9}(?:-\d{1,9})?(?:,\d{1,9}(?:-\d{1,9})?)*)\]([^\[\]]*)")
+_RANGES = re.compile(r"\[(\d{1,9}(?:-\d{1,9})?(?:,\d{1,9}(?:-\d{1,9})?)*)\]", re.ASCII)
 
 
 def parse_hosts(value: object) -> tuple[str, ...]:
-    """Names or addresses, in a list or with commas between. Slurm's `node[01-04,7]` is expanded."""
+    """Names or addresses, in a list or with commas between. Slurm's `r[1-2]n[01-04,7]` expands."""
     items = value if isinstance(value, list) else [value]
     if not all(isinstance(item, str) for item in items):
         raise InputError(f"Expected host names or addresses in quotes, not {value!r}.")
@@ -29,25 +31,45 @@ def parse_hosts(value: object) -> tuple[str, ...]:
         if len(hosts) > MAX_HOSTS:
             raise InputError(f"That is more than the limit of {MAX_HOSTS} hosts.")
     if not hosts:
-        raise InputError("Name at least one host.")
+        raise InputError("Name at least one host. $SLURM_JOB_NODELIST is set only inside a job.")
     return tuple(hosts)
 
 
 def _expand(word: str) -> list[str]:
-    names = [word]
-    if match := _RANGES.fullmatch(word):
-        names = []
-        for span in match[2].split(","):
-            first, _, last = span.partition("-")
-            numbers = range(int(first), int(last or first) + 1)[: MAX_HOSTS + 1]
-            names += [f"{match[1]}{number:0{len(first)}}{match[3]}" for number in numbers]
-            if not numbers:
-                raise InputError(f"The range {span} in {word!r} runs backwards.")
-            if len(names) > MAX_HOSTS:
-                break
-    if not _HOST.fullmatch(names[0]) or names[0].count(":") == 1:
-        raise InputError(f"{word!r} is not a host's name or address; the port has its own key.")
+    """Past the limit, only the first few. With several ranges, the last changes fastest."""
+    first, *rest = _RANGES.split(word)
+    if "[" in (plain := _RANGES.sub("0", word)) or "]" in plain:
+        raise InputError(
+            f"{word!r} is not a host's name; brackets hold ranges, as in node[01-04,7], and an "
+            "IPv6 address goes without them."
+        )
+    if not _HOST.fullmatch(plain) or plain.count(":") == 1:
+        advice = "; the port has its own key" if plain.count(":") == 1 else ""
+        raise InputError(f"{word!r} is not a host's name or address{advice}.")
+    names = [first]
+    for spans, text in zip(rest[::2], rest[1::2], strict=True):
+        numbers = _first_few(_numbers(spans, word))
+        names = _first_few(f"{name}{number}{text}" for name, number in product(names, numbers))
     return names
+
+
+def _numbers(spans: str, word: str) -> Iterator[str]:
+    for span in dict.fromkeys(spans.split(",")):
+        first, _, last = span.partition("-")
+        if int(last or first) < int(first):
+            raise InputError(f"The range {span} in {word!r} runs backwards.")
+        for number in range(int(first), int(last or first) + 1):
+            yield f"{number:0{len(first)}}"
+
+
+def _first_few(names: Iterable[str]) -> list[str]:
+    """Each once, and enough to pass the limit."""
+    found: dict[str, None] = {}
+    for name in names:
+        found[name] = None
+        if len(found) > MAX_HOSTS:
+            break
+    return list(found)
 
 
 class Deployment(msgspec.Struct, frozen=True):

@@ -29,6 +29,7 @@ FABRIC = Fabric(4, 2)
         ({"PMI_RANK": "0", "PMI_SIZE": "6"}, "tor-0"),
         ({"OMPI_COMM_WORLD_RANK": "4", "OMPI_COMM_WORLD_SIZE": "6"}, "switch-0"),
         ({"SLURM_PROCID": "5", "SLURM_NTASKS": "6"}, "switch-1"),
+        ({"SLURM_PROCID": "0", "SLURM_JOB_ID": "7", "SLURM_STEP_ID": "0"}, "tor-0"),
         ({"SLURM_PROCID": "0", "SLURM_NTASKS": "2", "PMI_RANK": "3", "PMI_SIZE": "6"}, "tor-3"),
     ],
 )
@@ -43,6 +44,8 @@ def test_a_rank_gives_the_role_unless_a_flag_does(environment, role):
         (None, {}, "Give --role"),
         (None, {"PMI_RANK": "0", "PMI_SIZE": "4"}, "with -n 6"),
         (None, {"SLURM_PROCID": "-1"}, "not a rank from 0 to 5"),
+        (None, {"SLURM_PROCID": "0", "SLURM_JOB_ID": "7", "SLURM_NTASKS": "6"}, "`srun -n 6 "),
+        (None, {"SLURM_PROCID": "0", "SLURM_JOB_ID": "7", "SLURM_STEP_ID": "4294967290"}, "srun"),
         ("tor-4", {}, "no agent 'tor-4'"),
         ("tor-0..1", {}, "one agent"),
     ],
@@ -61,6 +64,8 @@ def test_host_lists():
         "b",
     )
     assert parse_hosts(["::1", "a b"]) == ("::1", "a", "b")
+    assert parse_hosts("r[1-2]n[09-10],x") == ("r1n09", "r1n10", "r2n09", "r2n10", "x")
+    assert len(parse_hosts("a[1-4]b[1-8]c[1-8].lab")) == 256
 
 
 @pytest.mark.parametrize(
@@ -74,6 +79,9 @@ def test_host_lists():
         ('[network]\nhosts = "*"', "not a host's name"),
         ('[network]\nhosts = "n[1-999999999]"', "limit of 256"),
         ('[network]\nhosts = "n[3-1]"', "backwards"),
+        ('[network]\nhosts = "r[1-2]n[3-1]"', "backwards"),
+        ('[network]\nhosts = "r[1-999999]n[1-999999]c[1-999999]"', "limit of 256"),
+        ('[network]\nhosts = "r[1-2]n[1-"', "brackets hold ranges"),
         ("[network]\nport = 80", "network.port: Must be at least 1024"),
         ("[network]\nkeys = false", "folder's name"),
     ],
@@ -162,6 +170,8 @@ def settings(**flags):
         ("period", "0.25s", "250ms"),
         ("pace", "slot", "slot"),
         ("periods", 7, "7"),
+        ("round_robin_switches", 2, "2"),
+        ("uplink_rate", ["tor-1=50Gbps"], "tor-1=50Gbps"),
     ],
 )
 def test_terms_go_by_the_names_that_users_know(key, value, shown):
@@ -171,6 +181,19 @@ def test_terms_go_by_the_names_that_users_know(key, value, shown):
 
 def test_traffic_is_compared_by_content():
     assert settings(load=0.4)["traffic"] != settings(load=0.5)["traffic"]
+
+
+@pytest.mark.parametrize("key", ["algorithm", "estimator"])
+def test_a_plugin_is_compared_by_its_code_and_not_its_folder(tmp_path, key):
+    def shared(path, code="def f(): pass\ndef g(): pass", called="f"):
+        (tmp_path / path).parent.mkdir(exist_ok=True)
+        (tmp_path / path).write_text(code)
+        return settings(**{key: f"{tmp_path / path}:{called}"})
+
+    first = shared("a/mine.py")
+    assert shared("b/mine.py") == first
+    assert shared("c/mine.py", "def f(): return 1")[key] != first[key]
+    assert shared("d/mine.py", called="g")[key] != first[key]
 
 
 def test_the_default_period_grows_with_the_fabric():
