@@ -68,6 +68,20 @@ class Offer(Command):
     feed: Feed
 
 
+class KeepOffers(Command):
+    """For a switch with no supervisor, to pass on to ToRs that are restarted."""
+
+    period: int
+    offers: dict[int, bytes]  # each ToR's `Offer`, as msgpack
+
+
+class NoteOffered(Command):
+    """For an agent with no supervisor: a file for its run folder's count of the flows offered."""
+
+    file: Annotated[str, msgspec.Meta(pattern=r"\A[0-9-]{1,64}\.json\Z")]
+    content: bytes
+
+
 class Disturb(Command):
     """Faults that the agent has already are ignored, so a client may send all it knows."""
 
@@ -96,6 +110,8 @@ AnyCommand = (
     | GetPresence
     | GetFlow
     | HasCells
+    | KeepOffers
+    | NoteOffered
 )
 
 

@@ -1,7 +1,6 @@
-"""An agent's ZeroMQ sockets. They follow the fibres, and no send ever blocks."""
+"""An agent's ZeroMQ sockets. They follow the fibres, and no send or receive ever blocks."""
 
 import os
-import secrets
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -33,6 +32,7 @@ def open_socket(context: zmq.Context[Socket], kind: int, most_bytes: int) -> Soc
     socket.set(zmq.MAXMSGSIZE, most_bytes)
     socket.set(zmq.RECONNECT_IVL, RECONNECT_MS)
     socket.set(zmq.LINGER, LINGER_MS)
+    socket.set(zmq.RCVTIMEO, 0)  # a message that a poll saw is gone if its peer hangs up
     return socket
 
 
@@ -69,16 +69,27 @@ def listen_for_tors(
     return router
 
 
+def _began_ns(identity: bytes) -> int:
+    began = identity.partition(b".")[2]
+    return int(began) if began.isdigit() else 0
+
+
 class TorFibres:
     def __init__(
-        self, context: zmq.Context[Socket], network: Network, config: Config, name: str
+        self,
+        context: zmq.Context[Socket],
+        network: Network,
+        config: Config,
+        name: str,
+        began_ns: int | None = None,
     ) -> None:
-        tor = index_of(name)
+        """`began_ns` orders this ToR's lives. On one machine, its monotonic clock does."""
+        identity = f"{index_of(name)}.{began_ns or time.monotonic_ns()}".encode()
         self.sockets = []
         for switch in range(config.fabric.switches):
             socket = fabric_socket(context, zmq.DEALER, config)
             # A new identity for each life: a ROUTER may ignore one that it thinks it still has.
-            socket.set(zmq.ROUTING_ID, f"{tor}.{secrets.token_hex(4)}".encode())
+            socket.set(zmq.ROUTING_ID, identity)
             socket.set(zmq.PROBE_ROUTER, 1)
             socket.set(zmq.IMMEDIATE, 1)  # so that a send to a dead switch fails, and is counted
             network.dial(socket, fabric_port(switch))
@@ -97,7 +108,11 @@ class TorFibres:
         messages: list[tuple[int, bytes]] = []
         while len(messages) < BATCH and (ready := zmq.zmq_poll(self._watched, 0)):
             for socket, _ in ready:
-                if data := socket.recv():  # an empty one only asks if this ToR is still connected
+                try:
+                    data = socket.recv()
+                except zmq.Again:
+                    continue
+                if data:  # an empty one only asks if this ToR is still connected
                     messages.append((self._switches[socket], data))
         return messages
 
@@ -118,10 +133,14 @@ class SwitchFibres:
     ) -> None:
         self._network = network
         self._router = listen_for_tors(context, network, config, index_of(name))
-        self._router.set(zmq.RCVTIMEO, 0)  # asking first would cost a system call a message
         self._routes: list[bytes | None] = [None] * config.fabric.tors
         self._send = sender_of(self._router)
         self.sockets = [self._router]
+
+    def _route(self, tor: int, identity: bytes) -> None:
+        """Only to the ToR's newest life, however long an older one goes on talking."""
+        if _began_ns(identity) >= _began_ns(self._routes[tor] or b""):
+            self._routes[tor] = identity
 
     def connected(self, timeout_ms: int) -> bool:
         return True
@@ -132,12 +151,12 @@ class SwitchFibres:
     def read(self) -> list[tuple[int, bytes]]:
         messages = []
         for _ in range(BATCH):
-            try:
+            try:  # asking first would cost a system call a message
                 identity, data, tor = self._network.take(self._router)
             except zmq.Again:
                 break
-            if 0 <= tor < len(self._routes):
-                self._routes[tor] = identity
+            if 0 <= tor < len(self._routes) and identity != self._routes[tor]:
+                self._route(tor, identity)
             if data:  # an empty message only says that a ToR has connected
                 messages.append((tor, data))
         return messages
@@ -170,9 +189,15 @@ StrictFibres = TorFibres | SwitchFibres
 
 
 def strict_fibres(
-    context: zmq.Context[Socket], network: Network, config: Config, name: str
+    context: zmq.Context[Socket],
+    network: Network,
+    config: Config,
+    name: str,
+    began_ns: int | None = None,
 ) -> StrictFibres:
-    return (TorFibres if is_tor(name) else SwitchFibres)(context, network, config, name)
+    if is_tor(name):
+        return TorFibres(context, network, config, name, began_ns)
+    return SwitchFibres(context, network, config, name)
 
 
 class Sockets(Generic[Fibres]):

@@ -1,12 +1,13 @@
 """Agents on several hosts: TCP, always under CURVE and an allow-list of keys.
 
 A port's number follows from its owner's name alone. The owner binds it on whichever host it lands,
-and a dialer tries that port on every host.
+and a dialer tries that port on every host. Fibres alone go to one host: see `tcp_fibres`.
 """
 
 import errno
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 
 import zmq
 
@@ -19,6 +20,8 @@ _KINDS = ("tor", "switch", "fabric", "rendezvous")  # a port's place among those
 PORTS_PER_INDEX = len(_KINDS)
 RETRY_MS, LONGEST_RETRY_MS = 100, 1000
 DEAD_AFTER_MS = 3000  # without an acknowledgement
+# libzmq never tries again where something else has answered, so a silent port is dialed afresh.
+REDIAL_S = 3
 
 
 def rendezvous_port(switch: int) -> str:
@@ -28,6 +31,15 @@ def rendezvous_port(switch: int) -> str:
 def port_number(base: int, port: str) -> int:
     """It does not depend on the fabric, so agents that disagree on that still meet and say so."""
     return base + PORTS_PER_INDEX * index_of(port) + _KINDS.index(port.partition("-")[0])
+
+
+def hang_up(socket: Socket, endpoint: str) -> None:
+    """At once, with whatever is still unsent."""
+    linger_ms = socket.get(zmq.LINGER)
+    socket.set(zmq.LINGER, 0)
+    with suppress(zmq.ZMQError):  # libzmq may have forgotten it already
+        socket.disconnect(endpoint)
+    socket.set(zmq.LINGER, linger_ms)
 
 
 def _takes_commands(port: str) -> bool:
@@ -48,7 +60,6 @@ class TcpNetwork:
         self._base_port = base_port
         self._keys = keys
         self._guarded: set[zmq.Context[Socket]] = set()
-        self.before_dialing: Callable[[Socket, str], None] = lambda socket, port: None
 
     def listen(self, socket: Socket, port: str) -> None:
         assert self._own_address is not None
@@ -77,9 +88,20 @@ class TcpNetwork:
         socket.set(zmq.RECONNECT_IVL, RETRY_MS)
         socket.set(zmq.RECONNECT_IVL_MAX, LONGEST_RETRY_MS)
         socket.set(zmq.CONNECT_TIMEOUT, DEAD_AFTER_MS)
-        self.before_dialing(socket, port)
+        if not port.startswith("fabric-"):
+            for address in self._addresses:
+                self.connect(socket, address, port)
+
+    def connect(self, socket: Socket, address: str, port: str) -> str:
+        """For a socket that `dial` has given its keys. Returns the endpoint."""
+        socket.connect(endpoint := self._prepare(socket, address, port))
+        return endpoint
+
+    def redial(self, socket: Socket, port: str) -> None:
+        # All go first: libzmq knows a connection that it gave up by memory that a new one may take.
         for address in self._addresses:
-            socket.connect(self._prepare(socket, address, port))
+            hang_up(socket, self._prepare(socket, address, port))
+        self.dial(socket, port)
 
     def take(self, router: Socket) -> tuple[bytes, bytes, int]:
         """The ToR is the one whose key opened the connection, whatever its identity claims."""

@@ -7,14 +7,23 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from statistics import median_low
+from tempfile import TemporaryDirectory
 
 import msgspec
 
 from controlplane.model.errors import InputError, VermilionError
 from controlplane.model.fabric import Fabric
 from controlplane.model.faults import PROCESS_ACTIONS, Fault
-from controlplane.model.names import agent_names
-from controlplane.protocol.commands import AnyCommand, Disturb, GetPresence, Presence, Stop
+from controlplane.model.names import agent_names, tor_name
+from controlplane.protocol.commands import (
+    AnyCommand,
+    Disturb,
+    GetPresence,
+    KeepOffers,
+    NoteOffered,
+    Presence,
+    Stop,
+)
 from controlplane.runtime.runner import PATIENCE_NS
 from controlplane.transport.keys import OPERATOR
 from controlplane.transport.network import Network
@@ -24,7 +33,8 @@ from vermilion.client.control import StoppedError
 from vermilion.multihost.addresses import open_network
 from vermilion.run.deployment import load_deployment
 from vermilion.run.folder import Run, RunInfo, open_run
-from vermilion.run.plan import RunPlan
+from vermilion.run.offered import note_offered
+from vermilion.run.plan import Offering
 from vermilion.run.settings import load_settings
 from vermilion.supervisor.notes import Record, Roster
 
@@ -32,6 +42,7 @@ CONNECT_S = 1.5
 ANSWER_S = 3
 FRESH_S = 0.5  # how long a roll call is good for
 _STOP_LEAD_NS = 200_000_000
+_BATCH_BYTES = 8 << 20  # of ToRs' traffic in one command to a switch
 
 
 class MultihostControl:
@@ -67,8 +78,7 @@ class MultihostControl:
             self._faults.update(record.faults)
             self._tell(dict.fromkeys(self.present, Disturb(list(self._faults))))
         for offering in record.offerings:
-            plan = RunPlan(self.run.info.config, offerings=[offering])
-            self._tell({name: offer for name in self.present for offer in plan.offers_to(name)})
+            self._offer(offering)
         if time.monotonic() > self._called_s + FRESH_S:
             self._call_roll()
         return Roster(
@@ -103,6 +113,25 @@ class MultihostControl:
     def _now(self) -> int:
         return time.monotonic_ns() - self._origin_ns
 
+    def _offer(self, offering: Offering) -> None:
+        """The switches keep every ToR's part, also of those that are down."""
+        tors = self.run.info.config.fabric.tors
+        offers = {tor_name(tor): offering.offer_to(tor, tors) for tor in range(tors)}
+        self._tell({name: offers[name] for name in self.present if name in offers})
+        switches = [name for name in self.present if name not in offers]
+        batch: dict[int, bytes] = {}
+        for tor, offer in enumerate(offers.values()):
+            batch[tor] = msgspec.msgpack.encode(offer)
+            if tor == tors - 1 or sum(map(len, batch.values())) > _BATCH_BYTES:
+                self._tell(dict.fromkeys(switches, KeepOffers(offering.period, batch)))
+                batch = {}
+        # The agents' folders may be on no disk that this machine sees.
+        with TemporaryDirectory() as scratch:
+            note_offered(Path(scratch), self.run.info.config.fabric, offering, time.time_ns())
+            (path,) = Path(scratch).glob("*/*")
+            note = NoteOffered(path.name, path.read_bytes())
+        self._tell(dict.fromkeys(switches or self.present, note))
+
     def _tell(self, commands: Mapping[str, AnyCommand]) -> None:
         answers = self._channel.ask(commands, ANSWER_S)
         if silent := [name for name in commands if name not in answers]:
@@ -125,7 +154,10 @@ class MultihostControl:
             if present:
                 break
         else:
-            raise StoppedError(f"The cluster in {self.run.folder} has stopped.")
+            raise StoppedError(
+                f"The cluster in {self.run.folder} has stopped, or all its agents are frozen or "
+                "out of reach."
+            )
         self.present, self._called_s = present, time.monotonic()
         self._faults.update(fault for presence in present.values() for fault in presence.faults)
         if connect_s:  # those answers came at any time, so ask again to learn what time it is

@@ -6,22 +6,25 @@ import secrets
 import signal
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import msgspec
-import zmq
 
 from controlplane.model.errors import InputError, VermilionError
 from controlplane.model.faults import PROCESS_ACTIONS
-from controlplane.model.names import agent_names, index_of, peer_names
+from controlplane.model.names import agent_names, is_tor, peer_names
+from controlplane.protocol.commands import GetPresence
 from controlplane.protocol.computation import warm_up
+from controlplane.transport.changes import Change, Changes
 from controlplane.transport.loop import run_loop
 from controlplane.transport.network import Socket
 from controlplane.transport.rendezvous import GREETING_NS, Rendezvous, Start
 from controlplane.transport.rendezvous_sockets import RendezvousSockets
-from controlplane.transport.sockets import Sockets, readable, strict_fibres
+from controlplane.transport.sockets import Sockets, strict_fibres
 from controlplane.transport.strict_driver import StrictDriver
 from controlplane.transport.tcp import LONGEST_RETRY_MS, TcpNetwork
+from controlplane.transport.tcp_fibres import TcpFibre
 from vermilion.multihost.addresses import open_network
 from vermilion.multihost.folder import holds_run, join_folder
 from vermilion.multihost.shared_settings import common_period_ns, shared_settings
@@ -87,7 +90,7 @@ class _Life:
             name, peer_names(name, fabric), shared_settings(plan), life, margin_ns
         )
         self._interrupted = False
-        self._monitors: dict[int, Socket] = {}  # by switch
+        self._changes = Changes(name)
 
     async def live(self, run_dir: Path | None, wait_ns: int) -> None:
         if holds_run(run_dir):
@@ -98,7 +101,9 @@ class _Life:
         for ending in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(ending, self._interrupt)
         switches = self._plan.config.fabric.switches
-        greeter = RendezvousSockets(self._network, self._rendezvous, self._name, switches)
+        greeter = RendezvousSockets(
+            self._network, self._rendezvous, self._changes, self._name, switches
+        )
         try:
             start = await self._meet(greeter, wait_ns)
             run = join_folder(run_dir, self._describe(start), self._name)
@@ -116,7 +121,7 @@ class _Life:
     async def _meet(self, greeter: RendezvousSockets, wait_ns: int) -> Start:
         rendezvous, began = self._rendezvous, time.monotonic()
         reminder_s = _FIRST_REMINDER_S
-        while not rendezvous.start:
+        while not rendezvous.start or self._changes.lacks_any(rendezvous.heard(greeter.now())):
             waited_s = time.monotonic() - began
             if rendezvous.refusal:
                 raise InputError(rendezvous.refusal)
@@ -158,15 +163,23 @@ class _Life:
         loop, config = asyncio.get_running_loop(), run.info.config
         origin_ns = run.info.origin_unix_ns - greeter.unix_lead_ns
         # Opened only now: a second switch-0 must not draw traffic before it is turned away.
-        self._network.before_dialing = self._monitor
-        sockets = Sockets(self._network, config, self._name, strict_fibres)
-        now = time.monotonic_ns() - origin_ns
+        began_ns = greeter.now()
+        kind = partial(strict_fibres, began_ns=began_ns)
+        sockets = Sockets(self._network, config, self._name, kind)
+        self._rendezvous.begin(began_ns)
+        now = began_ns - run.info.origin_unix_ns
         runner = StandaloneRunner(
-            self._name, self._plan, run, now, lambda text: say(f"warning: {text}")
+            self._name, self._plan, run, now, _warn, self._rendezvous, self._changes
         )
-        for offer in self._offers:
-            runner.command(offer, now)
+        for change in (*self._offers, *self._changes.own()):
+            runner.catch_up(change, now)
         driver = StrictDriver(runner, sockets, origin_ns, runner.scheduler)
+
+        def on_news(change: Change) -> None:
+            runner.catch_up(change, driver.now())
+            driver.command(GetPresence())  # any command makes it look again at when to wake
+
+        self._changes.on_news = on_news
         if self._interrupted:
             runner.quit(now, 0)
         if now >= 0:
@@ -175,9 +188,8 @@ class _Life:
             until = f"for {config.periods:,}" if config.periods else "until stopped, in"
             period = format_time(config.wall_period_ns)
             say(f"Running {until} periods of {period}; logs in {run.folder}")
-        for switch, monitor in self._monitors.items():
-            loop.add_reader(monitor.fileno(), self._on_hang_up, runner, switch)
-            self._on_hang_up(runner, switch)
+        at_tor = is_tor(self._name)
+        fibres = self._connect_fibres(sockets.fibres.sockets, runner, greeter) if at_tor else []
         for ending in (signal.SIGTERM, signal.SIGINT):
             loop.add_signal_handler(ending, driver.quit)
         watch = loop.create_task(self._watch(runner, driver, greeter))
@@ -188,21 +200,32 @@ class _Life:
             raise
         finally:
             watch.cancel()
-            for monitor in self._monitors.values():
-                loop.remove_reader(monitor.fileno())
+            greeter.on_switch = lambda *_: None
+            self._changes.on_news = lambda change: None
+            for fibre in fibres:
+                fibre.close()
             # A launcher may pass on a signal that the terminal has already sent.
             for ending in (signal.SIGTERM, signal.SIGINT):
                 loop.remove_signal_handler(ending)
                 signal.signal(ending, signal.SIG_IGN)
             sockets.close()
+        if runner.superseded:
+            raise VermilionError(
+                f"{self._name} was started again while this process was frozen or out of reach. "
+                "The cluster runs on with the newer one, so this one has stopped."
+            )
 
-    def _monitor(self, socket: Socket, port: str) -> None:
-        self._monitors[index_of(port)] = socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
-
-    def _on_hang_up(self, runner: StandaloneRunner, switch: int) -> None:
-        while readable(self._monitors[switch]):
-            self._monitors[switch].recv_multipart()
-            runner.note_hang_up(switch)
+    def _connect_fibres(
+        self, sockets: list[Socket], runner: StandaloneRunner, greeter: RendezvousSockets
+    ) -> list[TcpFibre]:
+        fibres = [
+            TcpFibre(self._network, socket, switch, runner.note_hang_up)
+            for switch, socket in enumerate(sockets)
+        ]
+        greeter.on_switch = lambda switch, address, life: fibres[switch].follow(address, life)
+        for switch, place in greeter.switches.items():
+            greeter.on_switch(switch, *place)
+        return fibres
 
     async def _watch(
         self, runner: StandaloneRunner, driver: StrictDriver, greeter: RendezvousSockets
@@ -213,4 +236,8 @@ class _Life:
             runner.note_clocks(self._rendezvous.offsets(greeter.now()), driver.now())
             for reason in set(self._rendezvous.strangers.values()) - told:
                 told.add(reason)
-                say(f"warning: {self._name} turned an agent away and runs on. {reason}")
+                _warn(f"{self._name} turned an agent away and runs on. {reason}")
+
+
+def _warn(text: str) -> None:
+    say(f"warning: {text}")

@@ -10,7 +10,7 @@ from controlplane.model.config import Config
 from controlplane.model.fabric import Fabric
 from controlplane.model.names import agent_names, is_tor, peer_names
 from controlplane.transport.clock_offsets import OffsetMeter, offset_limit_ns
-from controlplane.transport.rendezvous import GREETING_NS, SILENCE_NS, TWIN_NS, Rendezvous
+from controlplane.transport.rendezvous import DOUBT_NS, GREETING_NS, SILENCE_NS, TWIN_NS, Rendezvous
 
 FABRIC = Fabric(3, 2)
 NAMES = agent_names(FABRIC)
@@ -34,6 +34,8 @@ class World:
     def run(self, span_ns=4 * GREETING_NS):
         for _ in range(span_ns // GREETING_NS):
             self.now += GREETING_NS
+            for agent in self.agents:
+                agent.in_doubt(self.now + agent.ahead_ns)
             tors = [agent for agent in self.agents if is_tor(agent.name)]
             links = [(tor, other) for tor in tors for other in self.agents if other not in tors]
             self.random.shuffle(links)
@@ -56,7 +58,70 @@ def running():
         world.add(name)
     world.run()
     assert all(agent.start for agent in world.agents)
+    for agent in world.agents:
+        agent.begin(world.now)
+    world.run()
     return world
+
+
+def replace(world, name):
+    """Returns the frozen life, and the one that has begun in its place."""
+    old = world.agents.pop(NAMES.index(name))
+    new = world.add(name)
+    world.run(2 * SILENCE_NS)
+    assert new.start
+    new.begin(world.now)
+    world.run()
+    return old, new
+
+
+@pytest.mark.parametrize("name", ["tor-1", "switch-0"])
+@pytest.mark.parametrize("still_there", [True, False])
+def test_a_life_that_wakes_to_a_newer_one_is_told_before_it_acts(running, name, still_there):
+    old, new = replace(running, name)
+    if not still_there:
+        running.agents.remove(new)
+        running.run(2 * SILENCE_NS)
+    running.agents.append(old)
+    assert old.in_doubt(running.now)
+    running.run(GREETING_NS)
+    assert [agent for agent in (*running.agents, new) if agent.superseded] == [old]
+    running.run(2 * SILENCE_NS)
+    peer = next(agent for agent in running.agents if is_tor(agent.name) != is_tor(name))
+    assert (name in peer.heard(running.now)) == still_there
+
+
+def test_a_newer_life_takes_its_name_also_where_the_older_is_still_heard(running):
+    old, near, far = (running.agents[NAMES.index(n)] for n in ("tor-0", "switch-0", "switch-1"))
+    running.agents.remove(far)
+    _, new = replace(running, "tor-0")
+    assert far.hear("tor-0", old.greeting("switch-1", running.now), running.now)
+    assert far.hear("tor-0", new.greeting("switch-1", running.now), running.now)
+    for switch in (near, far):
+        assert not switch.hear("tor-0", old.greeting(switch.name, running.now), running.now)
+
+
+@pytest.mark.parametrize("name", ["tor-1", "switch-0"])
+def test_a_life_that_wakes_with_its_name_goes_on_once_its_peers_say_so(running, name):
+    frozen = running.agents.pop(NAMES.index(name))
+    peers = [agent for agent in running.agents if is_tor(agent.name) != is_tor(name)]
+    waiting = {peer.name: peer.greeting(name, running.now) for peer in peers}
+    running.run(2 * SILENCE_NS)
+    for peer, greeting in waiting.items():
+        frozen.hear(peer, greeting, running.now)
+    assert frozen.in_doubt(running.now)
+    running.agents.append(frozen)
+    running.run(2 * GREETING_NS)
+    assert not any(agent.in_doubt(running.now) or agent.superseded for agent in running.agents)
+
+
+def test_a_life_that_wakes_alone_waits_only_so_long(running):
+    running.now += 2 * SILENCE_NS
+    (alone,) = running.agents = running.agents[:1]
+    running.run(DOUBT_NS)
+    assert alone.in_doubt(running.now)
+    running.run(2 * GREETING_NS)
+    assert not alone.in_doubt(running.now)
 
 
 @given(

@@ -40,6 +40,7 @@ class Bench:
         lines = [f"{key} = {json.dumps(value)}" for key, value in settings.items()]
         lines += ["[network]", f"hosts = {json.dumps(list(hosts))}", f"port = {self.port}"]
         self.config.write_text("\n".join(lines))
+        self.hosts = hosts
         self.names = [f"tor-{i}" for i in range(tors)] + [f"switch-{i}" for i in range(switches)]
         create_keys(self.folder / "keys", self.names)
 
@@ -63,6 +64,15 @@ class Bench:
         code = f"{prelude}\nfrom vermilion.cli.main import main\nmain()"
         agent = ("agent", "--config", self.config, "--role", role)
         return self.spawn(sys.executable, "-c", code, *agent, *flags)
+
+    def agent_on(self, address, role, *flags):
+        """Every loopback address is this machine's, so an agent takes the first that is listed."""
+        return self.agent(role, "--hosts", ",".join([address, *self.hosts]), *flags)
+
+    def lines(self, folder, agent, event):
+        path = self.folder / folder / "logs" / f"{agent}.jsonl"
+        whole = path.read_text().split("\n")[:-1] if path.exists() else []
+        return [line for line in map(json.loads, whole) if line["event"] == event]
 
     def until(self, condition):
         deadline = time.monotonic() + 120
@@ -95,6 +105,7 @@ def bench(tmp_path, base_port):
     for process in bench.processes:
         if process.poll() is None:
             process.terminate()  # which mpiexec passes on
+            process.send_signal(signal.SIGCONT)
     for process in bench.processes:
         try:
             process.wait(10)

@@ -48,6 +48,11 @@ def listen(context, network, port):
     return router
 
 
+def dial(network, dealer, port):
+    network.dial(dealer, port)
+    network.connect(dealer, "127.0.0.1", port)  # a fibre goes only where it is told to
+
+
 def admits(router, connect):
     monitor = router.get_monitor_socket(HANDSHAKES)
     connect()
@@ -72,7 +77,7 @@ def admits(router, connect):
 def test_a_key_opens_only_its_own_ports(context, ring, network, name, port, allowed):
     router = listen(context, network(ring("switch-0")), port)
     dealer = context.socket(zmq.DEALER)
-    assert admits(router, lambda: network(ring(name)).dial(dealer, port)) == allowed
+    assert admits(router, lambda: dial(network(ring(name)), dealer, port)) == allowed
 
 
 @pytest.mark.parametrize(("name", "port"), [("tor-1", "fabric-0"), ("operator", "switch-0")])
@@ -81,7 +86,7 @@ def test_knowing_the_public_keys_is_not_enough(context, ring, network, name, por
     unlisted, theirs = ring(name), ring(name, "theirs")
     unlisted.public, unlisted.secret = theirs.public, theirs.secret
     dealer = context.socket(zmq.DEALER)
-    assert not admits(router, lambda: network(unlisted).dial(dealer, port))
+    assert not admits(router, lambda: dial(network(unlisted), dealer, port))
 
 
 def test_a_peer_without_a_key_is_refused(context, ring, network, base_port):
@@ -99,11 +104,11 @@ def test_a_dialer_refuses_a_listener_with_the_wrong_key(context, ring, network):
 
 def test_a_tor_is_known_by_its_key_and_nothing_queues_for_an_empty_host(context, ring, network):
     switch = network(ring("switch-0"))
-    router = listen(context, switch, "fabric-0")
+    router = listen(context, switch, "rendezvous-0")
     dealer = context.socket(zmq.DEALER)
     dealer.set(zmq.ROUTING_ID, b"0.claim")
     dealer.set(zmq.SNDTIMEO, WAIT_MS)
-    network(ring("tor-1")).dial(dealer, "fabric-0")
+    network(ring("tor-1")).dial(dealer, "rendezvous-0")
     for number in range(4):
         dealer.send(b"%d" % number)
         assert router.poll(WAIT_MS)
@@ -126,8 +131,9 @@ def test_a_slow_tor_still_reads_the_last_word_of_a_switch_that_leaves(ring, netw
     monkeypatch.setattr("controlplane.transport.sockets._set_scheduling", lambda name: None)
     config = Config(fabric=Fabric(2, 1))
     switch, tor = (
-        Sockets(network(ring(name)), config, name) for name in ("switch-0", "tor-0", strict_fibres)
+        Sockets(network(ring(name)), config, name, strict_fibres) for name in ("switch-0", "tor-0")
     )
+    tor.network.connect(tor.fibres.sockets[0], "127.0.0.1", "fabric-0")
     assert tor.fibres.connected(WAIT_MS)
     assert switch.fibres.sockets[0].poll(WAIT_MS)
     switch.fibres.read()
