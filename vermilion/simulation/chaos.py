@@ -8,12 +8,17 @@ import numpy as np
 from msgspec.structs import replace
 
 from controlplane.model.config import Config
-from controlplane.model.faults import Fault
-from controlplane.model.names import agent_names, switch_names, tor_names
+from controlplane.model.faults import PROCESS_ACTIONS, TWIN, Fault
+from controlplane.model.names import agent_names, peer_names, switch_names, tor_names
 from vermilion.run.plan import Offering
 
 Item = TypeVar("Item")
-_KINDS = ("kill", "restart", "pause", "loss", "loss", "delay", "duplicate", "skew", "partition")
+_KINDS = (
+    *("kill", "restart", "pause", "loss", "loss", "delay", "duplicate", "skew", "partition"),
+    *("dead link", "slow"),
+)
+_TWIN_PERIODS = 60  # on average, between second lives
+_SETTLING_PERIODS = 3  # a clock that is set back stands still for up to 2.5
 _EPISODE_PERIODS = 3  # on average, between the starts of faults
 _WINDOWS = 7
 _MOST_FLOWS = 10_000
@@ -42,11 +47,14 @@ class _Dice:
 
 def draw_faults(config: Config) -> list[Fault]:
     dice, calm = _Dice(config.seed), calm_from(config)
-    faults = []
+    episodes = []
     for _ in range(1 + int(2 * dice.share() * calm / _EPISODE_PERIODS)):
         start = round(dice.share() * calm, 3)
         end = min(calm, round(start + dice.share() * dice.pick((1, 4, 15)), 3))
-        faults += _episode(dice, config, start, end)
+        episodes.append(_episode(dice, config, start, end))
+    for _ in range(int(dice.share() + calm / _TWIN_PERIODS)):
+        episodes = _with_twin(dice, config, episodes)
+    faults = [fault for episode in episodes for fault in episode]
     faults.append(Fault(calm, "heal"))
     faults.sort(key=lambda fault: fault.period)
     return [replace(fault, serial=n) for n, fault in enumerate(faults, start=_FIRST_SERIAL)]
@@ -84,6 +92,19 @@ def _episode(dice: _Dice, config: Config, start: float, end: float) -> list[Faul
         offset_ns = int((2 * dice.share() - 1) * dice.pick((0.1, 0.5, 2.5)) * period_ns)
         return [Fault(start, action, targets, offset_ns=offset_ns), Fault(end, action, targets)]
     peers: tuple[str, ...] = ()
+    if action == "dead link":
+        near, far = (dice.pick(tors),), (dice.pick(switches),)
+        near, far = dice.pick(((near, far), (far, near)))
+        cut = Fault(start, "partition", near, far, one_way=dice.share() < 0.6)
+        return [cut, Fault(end, "heal", near, far)]
+    if action == "slow":
+        targets, peers = dice.some(tors), dice.pick(((), (dice.pick(switches),)))
+        slowest_bps = min(map(min, fabric.link_rates_bps()))
+        rate_mbps = int(slowest_bps * dice.pick((0.01, 0.1, 0.5, 0.9))) // 10**6
+        if not fabric.cell_bytes_at(rate_mbps * 10**6):
+            action = "partition"  # a slot could not carry a byte
+        slow = Fault(start, action, targets, peers, rate_mbps=rate_mbps * (action == "slow"))
+        return [slow, Fault(end, "heal", targets, peers)]
     if (scope := dice.share()) < 0.3:
         targets, peers = dice.pick(
             ((dice.some(tors), dice.some(switches)), (dice.some(switches), dice.some(tors)))
@@ -102,3 +123,31 @@ def _episode(dice: _Dice, config: Config, start: float, end: float) -> list[Faul
         jitter_ns=int(dice.share() * dice.pick((0.1, 0.4, 2)) * period_ns) * delayed,
     )
     return [fault, Fault(end, "heal", targets, peers)]
+
+
+def _with_twin(dice: _Dice, config: Config, episodes: list[list[Fault]]) -> list[list[Fault]]:
+    """Freeze an agent, start its name again, and then wake the older life.
+
+    The protocol assumes that the older life hears from a peer that knows the newer one before it
+    acts for a period of the newer one's. So one peer, and the link to it, are spared meanwhile.
+    """
+    calm, name = calm_from(config), dice.pick(agent_names(config.fabric))
+    peer = dice.pick(peer_names(name, config.fabric))
+    start = round(dice.share() * calm, 3)
+    born = round(start + 3 * dice.share(), 3)
+    end = round(int(born) + 2.1 + 3 * dice.share(), 3)  # by when each has written to the other
+    if end > calm:
+        return episodes
+    ends = (name,), (peer,)
+    kept, heals = [], [Fault(born, "heal", *ends)]
+    for episode in episodes:
+        first = episode[0]
+        if first.period <= end and episode[-1].period >= start - _SETTLING_PERIODS:
+            if first.action in (*PROCESS_ACTIONS, "skew"):
+                if {name, peer} & {*first.targets}:
+                    continue
+            elif first.period > born:
+                heals.append(Fault(first.period, "heal", *ends))
+        kept.append(episode)
+    pause, resume = Fault(start, "pause", (name,)), Fault(end, "resume", (name,))
+    return [*kept, [pause, Fault(born, TWIN, (name,)), *heals, resume]]

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator
 from functools import cache, partial
 from itertools import combinations
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from controlplane.model.clock import SlotClock
 from controlplane.model.config import Config
@@ -21,6 +21,21 @@ from vermilion.verification.local_states import BrokenError, LocalStates
 from vermilion.verification.state_sets import EMPTY, StateSets
 
 Key = TypeVar("Key", bound=Hashable)
+
+
+class Bounds(NamedTuple):
+    """Times are in periods. Nothing goes wrong before the first or from the last on."""
+
+    fabric: Fabric
+    epoch: int  # the one that is changed to; 0 follows the plain rotor, and 1 an idle schedule
+    faults_from: float
+    faults_until: float
+    crash: bool = True
+
+    @property
+    def end(self) -> float:
+        """A spread round-robin phase has demand cells, which that epoch's circuits still steer."""
+        return self.epoch + (2.49 if self.fabric.is_spread else 2)
 
 
 def _make(config: Config, name: str, now: int) -> Agent:
@@ -37,7 +52,8 @@ def _make(config: Config, name: str, now: int) -> Agent:
 
 
 class Search:
-    def __init__(self, fabric: Fabric, epochs: int, *, crash: bool) -> None:
+    def __init__(self, bounds: Bounds) -> None:
+        self._bounds, fabric = bounds, bounds.fabric
         self._config = Config(
             fabric=fabric,
             estimator="arrivals",
@@ -45,15 +61,14 @@ class Search:
             queue_bytes=fabric.cell_bytes * fabric.switches,
             fallback_periods=2,
         )
-        self._sets, self._locals = StateSets(), LocalStates(epochs)
+        self._sets, self._locals = StateSets(), LocalStates(self._config, bounds.epoch)
         self._tors, self._switches = tor_names(fabric), switch_names(fabric)
         # ToRs between the switches that they talk to keep the diagram small.
         order = [self._switches[0], *self._tors, *self._switches[1:]]
         self._place = {name: place for place, name in enumerate(order, start=1)}
-        self._crash = crash
-        self._end_ns = (epochs + 1) * self._config.wall_period_ns
+        self._faulty = False
         agents = [self._locals.add(_make(self._config, name, -1)) for name in order]
-        self._root = self._sets.single([int(crash), *agents])
+        self._root = self._sets.single([int(bounds.crash), *agents])
         self.now = -1
         self.states = 0  # summed over the instants at which any agent acts
 
@@ -62,9 +77,11 @@ class Search:
 
         Yields the time in periods as it goes. Raises BrokenError if a state breaks an invariant.
         """
-        while (now := self._next_instant()) <= self._end_ns:
+        bounds, period_ns = self._bounds, self._config.wall_period_ns
+        while (now := self._next_instant()) <= bounds.end * period_ns:
             self.now = now
-            if self._crash:
+            self._faulty = bounds.faults_from <= now / period_ns < bounds.faults_until
+            if self._faulty and bounds.crash:
                 self._crash_or_restart()
             self._advance(self._switches)
             self._check_agreement()  # while the ToRs still remember how they voted
@@ -73,7 +90,11 @@ class Search:
             while any(self._send_one(name) for name in self._switches + self._tors):
                 self._root = self._sets.collect(self._root)
             self.states += self._sets.count(self._root)
-            yield now / self._config.wall_period_ns
+            yield now / period_ns
+
+    def uncovered(self) -> list[str]:
+        """What the search has not seen, of all that a change between two real epochs involves."""
+        return self._locals.witness.lacks(self._bounds.epoch)
 
     def _advance(self, names: list[str]) -> None:
         for name in names:
@@ -111,7 +132,8 @@ class Search:
         return True
 
     def _lose_or_deliver(self, sender: int, packed: bytes, local: int) -> list[int]:
-        return [local, self._locals.deliver(local, sender, packed, self.now)]
+        delivered = self._locals.deliver(local, sender, packed, self.now)
+        return [local, delivered] if self._faulty else [delivered]
 
     def _crash_or_restart(self) -> None:
         """Any one agent may die at any instant, and come back at once, later or never."""

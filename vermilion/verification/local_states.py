@@ -8,30 +8,20 @@ from typing import Any, NamedTuple
 
 import msgspec
 
+from controlplane.model.config import Config
 from controlplane.protocol.agent import Agent, Ledger
-from controlplane.protocol.computation import compute
-from controlplane.protocol.events import ScheduleActivated, ScheduleComputed
+from controlplane.protocol.computation import Candidate, compute
+from controlplane.protocol.events import CircuitsChanged, ScheduleActivated, ScheduleComputed
 from controlplane.protocol.messages import Down, Message, Repair, Up
+from vermilion.verification.witness import Running, Witness
 
 DEAD = 0
 
 # Fields that are constant, or feed only logs and views. States that differ only here act alike.
 _IGNORED = {
-    *("config", "clock", "_fabric", "_rotor", "_unpacked", "ledger", "_ledger", "events"),
-    *(
-        "_viewer",
-        "_receipts",
-        "_logged",
-        "_config",
-        "_active",
-        "_computing",
-        "last_row_ns",
-        "repaired",
-        "_feed",
-        "_queues",
-        "outbox",
-    ),
-    "listen_ns",
+    *("config", "clock", "_config", "_fabric", "_rotor", "_feed", "_queues", "_unpacked"),
+    *("ledger", "_ledger", "events", "outbox", "listen_ns", "_viewer", "_receipts", "_logged"),
+    *("_computing", "last_row_ns", "repaired"),
 }
 _codec = msgspec.msgpack.Encoder(), msgspec.msgpack.Decoder(tuple[int, Message])
 
@@ -40,7 +30,7 @@ class Facts(NamedTuple):
     """What the search needs to know of a state without opening it."""
 
     wake_ns: int
-    running: tuple[int, str] | None  # a switch's epoch and digest
+    running: Running | None  # a switch's
     computed: tuple[tuple[int, str], ...]  # a ToR's last, until the switches have acted on it
 
 
@@ -84,8 +74,12 @@ def _forget_the_past(agent: Any) -> None:
 
 
 class LocalStates:
-    def __init__(self, epochs: int) -> None:
-        self._epochs = epochs
+    def __init__(self, config: Config, epoch: int) -> None:
+        """`epoch` is the last that is followed."""
+        self._config, self._epoch = config, epoch
+        self.witness = Witness(config)
+        self._candidate = cache(self._compute)
+        self._checksums: dict[str, list[str]] = {}  # by digest, then switch
         self._agents: list[bytes] = [b""]
         self._agent_numbers: dict[Hashable, int] = {}
         self._facts = [Facts(1 << 62, None, ())]
@@ -141,33 +135,48 @@ class LocalStates:
         self, number: int, sender: int, packed: bytes, now: int
     ) -> tuple[int, tuple[bytes, ...]]:
         agent: Agent = pickle.loads(self._agents[number])
+        before = self._facts[number]
         if packed:
-            agent.receive(sender, _codec[1].decode(packed)[1], now)
+            message = _codec[1].decode(packed)[1]
+            agent.receive(sender, message, now)
+            if isinstance(message, Up) and before.running and not agent.ledger.lost:
+                self.witness.note_cells(agent.index, before.running, message)
         if now >= agent.wake_ns:
             agent.advance(now)
         while agent.jobs:
             job = agent.jobs.pop()
-            agent.computed(job, compute(job.rows, agent.config), 0, now)
-        running, computed = self._check(agent, self._facts[number], now)
-        for _, message in agent.outbox:
-            if isinstance(message, Down):
-                message.sent_ns = 0  # only for logs
-            elif isinstance(message, Up) and message.period >= self._epochs:
-                message.held = None
-        outbox = tuple(_codec[0].encode(item) for item in agent.outbox if self._matters(item[1]))
+            agent.computed(job, self._candidate(frozenset(job.rows.items())), 0, now)
+        running, computed = self._check(agent, before, now)
+        outbox = tuple(_codec[0].encode(item) for item in agent.outbox if self._trim(item[1]))
         agent.outbox.clear()
         agent.events.clear()
         vars(agent.ledger).update(vars(Ledger()))
         _forget_the_past(agent)
         return self._number(agent, running, computed), outbox
 
-    def _matters(self, message: Message) -> bool:
-        """Not if it serves only an epoch past those that are being followed."""
-        return message.period < self._epochs + (not isinstance(message, Repair))
+    def _compute(self, rows: frozenset[tuple[int, bytes]]) -> Candidate:
+        candidate = compute(dict(rows), self._config)
+        self._checksums[candidate.digest] = [item[:4].hex() for item in candidate.checksums]
+        return candidate
+
+    def _trim(self, message: Message) -> bool:
+        """Take out what cannot bear on the epochs that are followed. False if that is all of it."""
+        if isinstance(message, Down):
+            message.sent_ns = 0  # only for logs
+            if message.announcement:
+                message.announcement.votes = 0  # only to add carriers, and here all voters carry
+        if message.period > self._epoch:  # later epochs' rows are all lost
+            if isinstance(message, Repair):
+                return False
+            if isinstance(message, Up):
+                message.held = None
+            else:
+                message.rows, message.took_row = {}, False
+        return True
 
     def _check(
         self, agent: Agent, before: Facts, now: int
-    ) -> tuple[tuple[int, str] | None, tuple[tuple[int, str], ...]]:
+    ) -> tuple[Running | None, tuple[tuple[int, str], ...]]:
         """The invariants that one agent can break alone."""
         _, running, computed = before
         if agent.ledger.misdelivered or (
@@ -186,11 +195,18 @@ class LocalStates:
                     raise BrokenError("epoch_never_goes_back")
                 if now != agent.clock.boundary_of(period):
                     raise BrokenError("activation_at_phase_end")
-                running = event.epoch, event.digest
+                old, running = running, (event.epoch, event.digest)
+                if old and event.digest in self._checksums:
+                    circuits = (self._checksums[item[1]][agent.index] for item in (old, running))
+                    self.witness.note_change(agent.index, old, running, *circuits)
+            elif isinstance(event, CircuitsChanged) and event.epoch is not None:
+                checksums = self._checksums.get(event.digest)
+                if not checksums or event.checksum != checksums[agent.index]:
+                    raise BrokenError("circuits_match_digest")
         return running, computed
 
     def _number(
-        self, agent: Agent, running: tuple[int, str] | None, computed: tuple[tuple[int, str], ...]
+        self, agent: Agent, running: Running | None, computed: tuple[tuple[int, str], ...]
     ) -> int:
         number = self._agent_numbers.setdefault(
             (_frozen(agent), running, computed), len(self._agents)

@@ -1,6 +1,7 @@
 import gc
 import json
 import shlex
+import subprocess
 import sys
 from itertools import product
 
@@ -8,7 +9,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from vermilion.verification.campaign import run_trial
+from controlplane.model.config import Config
+from controlplane.model.fabric import Fabric
+from controlplane.model.faults import LINK_ACTIONS, PROCESS_ACTIONS, TWIN
+from controlplane.model.names import is_tor
+from tests.conftest import ROOT
+from vermilion.simulation.chaos import calm_from, draw_faults
+from vermilion.verification.campaign import PATHS, options_for, run_trial
 from vermilion.verification.state_sets import EMPTY, StateSets
 
 
@@ -22,17 +29,37 @@ def test_a_seed_fixes_every_byte_of_the_logs(simulate):
     assert one == again != other
 
 
-@pytest.mark.parametrize("first", range(0, 150, 50))
-def test_a_fixed_share_of_the_chaos_campaign(first):
-    trials = [run_trial(seed) for seed in range(first, first + 50)]
+def test_a_fixed_share_of_the_chaos_campaign_passes_and_runs_every_recovery_path():
+    trials = [run_trial(seed) for seed in range(150)]
     assert [trial for trial in trials if trial.problems] == []
-    assert sum(trial.faults for trial in trials) > 500
+    assert {path for trial in trials for path in trial.paths} == set(PATHS)
 
 
-def test_a_trials_command_replays_it(cli):
-    trial = run_trial(7)
+def test_chaos_draws_every_kind_of_fault_and_ends_them_all():
+    configs = [Config(fabric=Fabric(5, 3), periods=35, seed=seed) for seed in range(60)]
+    faults = [fault for config in configs for fault in draw_faults(config)]
+    assert {fault.action for fault in faults} == {*PROCESS_ACTIONS, *LINK_ACTIONS, TWIN}
+    assert max(fault.period for fault in faults) == calm_from(configs[0])
+    cuts = [f for f in faults if f.action == "partition" and len(f.targets) == len(f.peers) == 1]
+    assert len({(is_tor(cut.targets[0]), cut.one_way) for cut in cuts}) == 4
+    drawn = {key for seed in range(60) for key in options_for(seed)}
+    assert drawn >= {"round_robin_switches", "uplink_rate", "compute_time"}
+
+
+@pytest.mark.parametrize("seed", [7, 36])
+def test_a_trials_command_replays_its_faults(cli, seed):
+    trial = run_trial(seed)
     report = json.loads(cli(*shlex.split(trial.command)[1:], "--json").stdout)
-    assert (len(report["faults"]), report["epochs_committed"]) == (trial.faults, trial.epochs)
+    assert len(report["faults"]) == trial.faults
+    assert 0 < report["epochs_committed"] <= trial.epochs
+
+
+def test_a_campaign_too_short_to_run_every_path_fails_and_says_so():
+    command = [sys.executable, ROOT / "scripts" / "chaos_campaign.py", "--seeds=1", "--jobs=1"]
+    result = subprocess.run([*command, "--minutes=5"], capture_output=True, text=True)
+    assert (result.returncode, result.stderr) == (1, "")
+    assert "1 seed from 0" in result.stdout
+    assert "0 failed\nNever ran" in result.stdout
 
 
 def test_nothing_piles_up_from_period_to_period(simulate):

@@ -10,11 +10,14 @@ import pytest
 from typer.testing import CliRunner
 
 from controlplane.model.fabric import Fabric
+from controlplane.protocol.messages import destinations_in, pack_route
 from node_agent.uplinks import Uplink
+from switch_agent.ballots import Ballots
 from switch_agent.crossbar import Crossbar
 from switch_agent.switch import Switch
 from vermilion.cli.main import build_app
-from vermilion.verification.exhaustive import Search
+from vermilion.verification.campaign import run_trial
+from vermilion.verification.exhaustive import Bounds, Search
 from vermilion.verification.local_states import BrokenError
 
 
@@ -27,6 +30,65 @@ def trust_an_old_announcement(patch):
         return self.announcements[max(self.announcements)] if self.announcements else None
 
     patch.setattr(Uplink, "told", told)
+
+
+def trust_an_old_epoch(patch):
+    """When an announcement is lost, unless the last was of the plain rotor."""
+
+    def told(self, interval):
+        last = self.announcements.get(interval - 1)
+        return self.announcements.get(interval, last if last and last.epoch is not None else None)
+
+    patch.setattr(Uplink, "told", told)
+
+
+def trust_an_old_announcement_in_the_phase(patch):
+    def route(self, period, *rest, route=Uplink.route):
+        self.told = lambda interval: self.announcements.get(
+            interval if interval == period else max(self.announcements, default=0)
+        )
+        try:
+            return route(self, period, *rest)
+        finally:
+            del self.told
+
+    patch.setattr(Uplink, "route", route)
+
+
+def keep_the_first_circuits(patch):
+    """Under each new digest, and announced faithfully."""
+
+    def take(self, take=Ballots.take):
+        if (taken := take(self)) is None:
+            return None
+        first = vars(self).setdefault("first", taken[0].circuits)
+        return taken[0]._replace(circuits=first), taken[1]
+
+    patch.setattr(Ballots, "take", take)
+
+
+def stop_listening_after_a_loss(patch):
+    def told(self, interval):
+        self.gave_up = getattr(self, "gave_up", False) or interval not in self.announcements
+        return None if self.gave_up else self.announcements[interval]
+
+    patch.setattr(Uplink, "told", told)
+
+
+def never_serve_one_pair(patch):
+    def route(*arguments, route=Uplink.route):
+        return pack_route(dst or -1 for dst in destinations_in(route(*arguments)))
+
+    patch.setattr(Uplink, "route", route)
+
+
+def never_leave_the_rotor_again(patch):
+    def receive(self, peer, message, now, receive=Switch.receive):
+        if self.ledger.recoveries["fell_back"] and hasattr(message, "vote"):
+            message.vote = None
+        receive(self, peer, message, now)
+
+    patch.setattr(Switch, "receive", receive)
 
 
 def activate_on_announcing(patch):
@@ -79,10 +141,24 @@ def test_the_audit_catches(simulate, monkeypatch, sabotage, invariants):
     assert all(violation.agents for violation in report.violations)
 
 
-def test_the_search_finds_nothing_with_every_rule_in_place():
-    search = Search(Fabric(2, 2, 2), 1, crash=True)
-    assert list(search.run())[-1] == 2
-    assert search.states > 10_000
+def search(epoch, switches=1, width=None, *, crash=False):
+    """Any loss from the votes on. With one switch, from the rows on."""
+    fabric = Fabric(3, switches, 2, round_robin_switches=width)
+    done = Search(Bounds(fabric, epoch, epoch + (switches > 1), epoch + 2, crash))
+    list(done.run())
+    return done
+
+
+@pytest.mark.parametrize("width", [None, 1])
+def test_the_search_covers_a_real_change_and_finds_nothing_with_every_rule_in_place(width):
+    done = search(2, 2, width, crash=True)
+    assert (done.uncovered(), done.states > 100_000) == ([], True)
+
+
+def test_the_search_says_when_it_met_no_real_change(monkeypatch):
+    assert search(0).uncovered() == ["switch-0 never changed to other circuits at epoch 0"]
+    monkeypatch.setattr(Uplink, "told", lambda *_: None)
+    assert search(2).uncovered()[0].startswith("no bytes crossed switch-0's demand cells")
 
 
 @pytest.mark.parametrize(
@@ -96,7 +172,39 @@ def test_the_search_finds_nothing_with_every_rule_in_place():
 def test_the_search_catches(monkeypatch, sabotage, invariant):
     sabotage(monkeypatch)
     with pytest.raises(BrokenError, match=invariant):
-        list(Search(Fabric(3, 1, 2), 1, crash=False).run())
+        search(2)
+
+
+@pytest.mark.parametrize(
+    ("sabotage", "invariant"),
+    [(trust_an_old_epoch, "no_misdelivery"), (keep_the_first_circuits, "circuits_match_digest")],
+)
+def test_only_a_search_through_a_change_of_epoch_catches(monkeypatch, sabotage, invariant):
+    sabotage(monkeypatch)
+    search(0)
+    with pytest.raises(BrokenError, match=invariant):
+        search(2)
+
+
+def test_only_a_search_of_a_spread_phase_catches(monkeypatch):
+    trust_an_old_announcement_in_the_phase(monkeypatch)
+    search(2, 2)
+    with pytest.raises(BrokenError, match="no_misdelivery"):
+        search(2, 2, 1)
+
+
+@pytest.mark.parametrize(
+    ("sabotage", "problem"),
+    [
+        (stop_listening_after_a_loss, "cells stayed dark"),
+        (never_serve_one_pair, "queues did not drain"),
+        (never_leave_the_rotor_again, "updates did not resume"),
+        (leak_bytes, "bytes_conserved"),
+    ],
+)
+def test_the_campaign_catches(monkeypatch, sabotage, problem):
+    sabotage(monkeypatch)
+    assert any(problem in text for seed in range(30) for text in run_trial(seed).problems)
 
 
 def test_a_failing_seed_prints_the_command_that_replays_it(tmp_path, monkeypatch):
