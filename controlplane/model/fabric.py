@@ -206,10 +206,6 @@ class Fabric(msgspec.Struct, frozen=True):
         in_time = slot < max(1, self.round_robin_slots - 1)
         return period * self.slots + (slot if in_time else self.slots)
 
-    def shifts(self, switch: int) -> range:
-        """The round-robin shifts that a switch runs, one a slot from slot 0."""
-        return range(switch + 1, self.tors, self.switches)
-
     def phase_shifts(self, switch: int) -> tuple[int, ...]:
         """For each slot of the round-robin phase, this switch's shift, or 0 for a demand cell."""
         shifts = [0] * self.round_robin_slots

@@ -66,7 +66,7 @@ def heatmap(
 
     title = printable(title, width)
     legend = _legend(describe(peak), peak, colour)
-    one_line_short = _ceil(rows, (height - 2) * per_line) < _ceil(rows, (height - 3) * per_line)
+    one_line_short = height - 2 in (_ceil(rows, per_line), _ceil(rows, 2))
     beside_title = one_line_short and len(title) + 2 + _width(legend) <= width
     row_step = _ceil(rows, (height - (2 if beside_title else 3)) * per_line)
     column_step = row_step if colour else _ceil(row_step, 2)  # a character is twice as tall as wide

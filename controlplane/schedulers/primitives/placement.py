@@ -88,7 +88,7 @@ class Placement:
         weight: Ints = as_ints(weights)
         n: i64 = self.n
         scratch = bytearray(8 * n)
-        short: Longs = as_longs(scratch)
+        short: Words = as_words(scratch)
         i: i64
         j: i64
         rising: i32 = True
@@ -99,10 +99,14 @@ class Placement:
                 _mark_needs(weight, self.served, self.need, short, n, level, shift)
                 raised: i32 = False
                 for i in range(n):
-                    for j in range(n if short[i] and rising else 0):
-                        wanted: i64 = (weight[i * n + j] * level >> shift) + 1
-                        if self.need[i * n + j] < wanted and weight[i * n + j] and rising:
-                            rising, raised = self._serve(i, j, wanted, patience), True
+                    while short[i] and rising:
+                        j = lowest_bit(short[i])
+                        short[i] &= short[i] - 1
+                        while j < n and rising:
+                            wanted: i64 = (weight[i * n + j] * level >> shift) + 1
+                            if self.need[i * n + j] < wanted and weight[i * n + j]:
+                                rising, raised = self._serve(i, j, wanted, patience), True
+                            j += 64
                 if not (raised and rising):
                     level = _lowest_level(weight, self.served, n, shift)
         return level
@@ -119,10 +123,12 @@ class Placement:
         at: i64
         count: i64 = 0
         with cython.nogil:
+            for j in range(n):
+                is_open[j] = self._has_room(n + j)
             for i in range(n):
                 for j in range(n * self._has_room(i)):
                     rising[count] = i << 16 | j
-                    count += weight[i * n + j] > 0
+                    count += min(weight[i * n + j], is_open[j])
             while count and shift:
                 level += (level >> 1) + 1
                 if level >> 31:
@@ -192,12 +198,23 @@ class Placement:
         g: i64
         if self._take_free(i, j):
             return True
-        for g in range(self.groups):
-            if not self.room[2 * g * self.n + i]:
-                self._free_spare(g, i, True)
-            if not self.room[(2 * g + 1) * self.n + j]:
-                self._free_spare(g, j, False)
-        return self._take_free(i, j)
+        tried: i64 = bit(62)
+        while True:
+            best: i64 = -1
+            for g in range(self.groups):
+                merit: i64 = self._merit(g, i, j) << 10 | (g ^ (i + j) & 3)
+                best = max(best, merit if merit < tried else -1)
+            if best < 0:
+                return False
+            tried = best
+            chosen: i64 = (best & 1023) ^ (i + j) & 3  # equal groups take turns at coming first
+            if not self.room[2 * chosen * self.n + i]:
+                self._free_spare(chosen, i, True)
+            if not self.room[(2 * chosen + 1) * self.n + j]:
+                self._free_spare(chosen, j, False)
+            if self._room(chosen, i, j):
+                self._change(chosen, i, j, 1)
+                return True
 
     @cfunc
     @nogil
@@ -226,20 +243,26 @@ class Placement:
     @nogil
     @exceptval(check=False)
     def _take_free(self, i: i64, j: i64) -> i32:
-        """The slowest circuit that is enough or else the fastest, where there is most room."""
+        """Of equal groups, in the one that has most room."""
         g: i64
-        deficit: i64 = self._deficit(i, j)
         best: i64 = 0
         chosen: i64 = -1
         for g in range(self.groups):
-            rate: i64 = self._rate(g, i, j)
             room: i64 = self._room(g, i, j)
-            merit: i64 = ((1 << 22) - rate if rate >= deficit else rate) << 24 | room
-            if rate and room and merit > best:
+            merit: i64 = self._merit(g, i, j) << 24 | room
+            if room and merit > best:
                 best, chosen = merit, g
         if best:
             self._change(chosen, i, j, 1)
         return best > 0
+
+    @cfunc
+    @nogil
+    @exceptval(check=False)
+    def _merit(self, g: i64, i: i64, j: i64) -> i64:
+        """Highest for the slowest circuit that is enough, or else for the fastest."""
+        rate: i64 = self._rate(g, i, j)
+        return (1 << 22) - rate if rate >= self._deficit(i, j) else rate
 
     @cfunc
     @nogil
@@ -366,17 +389,18 @@ def _tally(counts: Ints, room: Ints, rates: Ints, served: Longs, n: i64) -> Vect
 @nogil
 @exceptval(check=False)
 def _mark_needs(
-    weights: Ints, served: Longs, need: Longs, short: Longs, n: i64, level: u32, shift: i64
+    weights: Ints, served: Longs, need: Longs, short: Words, n: i64, level: u32, shift: i64
 ) -> Vectorized:
-    """Each pair needs what it has of a level. `short` is not 0 for the rows that lack some."""
+    """Each pair needs what it has of a level. short[i] has bit j % 64 if it lacks some."""
     i: i64
     j: i64
     for i in range(n):
-        lacking: i64 = 0
+        lacking: u64 = 0
         for j in range(n):
             wanted: i64 = wide_product(weights[i * n + j], level) >> shift
             need[i * n + j] = min(wanted + 1, served[i * n + j])
-            lacking |= weights[i * n + j] & ~((wanted - served[i * n + j]) >> 63)
+            lacks: u64 = wanted >= served[i * n + j]
+            lacking |= lacks << (j & 63)
         short[i] = lacking
 
 

@@ -9,12 +9,6 @@ from controlplane.model.config import ALGORITHMS
 from controlplane.model.fabric import Fabric, UplinkRate
 from controlplane.schedulers.build import build_slots
 from controlplane.schedulers.custom import FixedSchedule
-from tests.controlplane.schedulers.integer_program import (
-    best_carried,
-    capacity_of,
-    carried,
-    circuit_rates,
-)
 from tests.controlplane.schedulers.support import (
     KINDS,
     check_matchings,
@@ -22,6 +16,12 @@ from tests.controlplane.schedulers.support import (
     demand_of,
     problems,
     proportional,
+)
+from vermilion.verification.integer_program import (
+    best_carried,
+    capacity_of,
+    carried,
+    circuit_rates,
 )
 
 every_algorithm = pytest.mark.parametrize("algorithm", [*ALGORITHMS, proportional])

@@ -114,3 +114,28 @@ def test_the_bottleneck_is_the_tor_that_runs_out_of_cells():
     limit = find_bottleneck(compute_schedule(demand))
     assert (limit.tor, limit.side) == (2, "source")
     assert find_bottleneck(compute_schedule(demand, algorithm="rotor")).pair == (2, 5)
+
+
+def test_a_spread_phase_or_unequal_links_make_format_2(cli, tmp_path):
+    flags = "--round-robin-switches", 2, "--uplink-rate", "tor-0..3=400Gbps"
+    text = cli("schedule", "ring", "--tors", 8, *flags, "-o", "s.json", "--radix", 4).stdout
+    assert "16 at 400 Gbps, 16 at 100 Gbps" in text and "none on unequal links" in text
+    saved = json.loads((tmp_path / "s.json").read_text())
+    assert (saved["format_version"], saved["round_robin_switches"]) == (2, 2)
+    assert (saved["link_rates_bps"][3], saved["guarantee"]) == ([400 * 10**9] * 4, None)
+    again = cli("schedule", "ring", "--tors", 8, *flags, "--algorithm", "s.json", "--json").stdout
+    assert [json.loads(again)[key] == saved[key] for key in ("digest", "throughput")] == [True] * 2
+
+
+def test_a_scheduler_in_a_file_runs_in_both_commands(cli, tmp_path):
+    (tmp_path / "mine.py").write_text("def shift(demand, cells): return [[1, 2, 3, 0]] * cells")
+    own = "mine.py:shift"
+    document = json.loads(cli("schedule", "ring", "--tors", 4, "--algorithm", own, "--json").stdout)
+    assert (document["algorithm"], document["throughput"]) == (own, 10 / 12)
+    common = "evaluate", "throughput", 4, "--traffic", "ring", "--k", 3, "--jobs", 2, "--json"
+    for flags in (("--system", f"rotor,{own}"), ("--system", "rotor", "--algorithm", own)):
+        results = json.loads(cli(*common, *flags).stdout)["results"]
+        assert [(r["system"], r["throughput"]) for r in results] == [
+            ("rotor", 1 / 3),
+            (own, 10 / 12),
+        ]

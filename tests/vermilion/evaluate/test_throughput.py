@@ -1,12 +1,17 @@
 import itertools
+import subprocess
+import sys
 
 import numpy as np
 import pytest
 from scipy.optimize import linprog
 
+from controlplane.model.errors import InputError
 from controlplane.model.fabric import Fabric
+from vermilion import compute_schedule
 from vermilion.evaluate.throughput.bvn import decompose
 from vermilion.evaluate.throughput.multihop import multihop_throughput
+from vermilion.evaluate.throughput.study import evaluate_throughput
 from vermilion.evaluate.throughput.systems import measure
 from vermilion.traffic.patterns import pattern, scaled
 
@@ -95,3 +100,47 @@ def test_vermilion_keeps_its_bound_and_pays_the_duty_cycle(k, seed):
     assert optimal["throughput"] >= paper["throughput"] - 1e-6
     assert optimal["throughput"] > (k - 1) / k
     assert paper["throughput_with_reconfiguration"] == pytest.approx(0.9 * paper["throughput"])
+
+
+def throughputs(document):
+    return {(r["system"], r.get("k")): r["throughput"] for r in document["results"]}
+
+
+def test_python_takes_matrices_functions_and_schedules():
+    ring = pattern("ring", 8)
+    systems = ["optimal", lambda demand, cells: [[-1] * 8] * cells, compute_schedule(ring.T, k=2)]
+    for traffic in (ring, ring.tolist(), [ring], "ring"):
+        document = evaluate_throughput(8, traffic=traffic, system=systems, k=range(2, 4))
+        assert throughputs(document) == pytest.approx(
+            {
+                ("optimal", 2): 10 / 16,
+                ("optimal", 3): 18 / 24,
+                ("<lambda>", 2): 1 / 16,
+                ("<lambda>", 3): 1 / 24,
+                ("fixed optimal", 2): 1 / 16,
+            }
+        )
+    results = evaluate_throughput(traffic=[ring, ring.T], system="rotor")["results"]
+    assert [(r["matrix"], r["tors"]) for r in results] == [("<matrix 1>", 8), ("<matrix 2>", 8)]
+
+
+def test_a_slow_tor_is_measured_against_its_own_links(capsys):
+    """Its ring pairs fill its links, at a rate that the other ToRs carry with half their cells."""
+    options = {"traffic": "ring", "k": 3, "uplink_rate": {"tor-0": "50Gbps"}}
+    found = throughputs(evaluate_throughput(8, **options))
+    assert (found["optimal", 3], found["rotor", None]) == pytest.approx((18 / 24, 1 / 7))
+    assert ("bvn", None) not in found and "cannot model unequal" in capsys.readouterr().err
+    with pytest.raises(InputError, match="bvn cannot model"):
+        evaluate_throughput(8, system="bvn", **options)
+
+
+def test_an_unguarded_script_runs_its_own_function_in_two_jobs(tmp_path):
+    script = tmp_path / "study.py"
+    script.write_text(
+        "from vermilion.evaluate.throughput.study import evaluate_throughput\n"
+        "def shift(demand, cells): return [[1, 2, 3, 0]] * cells\n"
+        "document = evaluate_throughput(4, traffic='ring', system=shift, k=[1, 2], jobs=2)\n"
+        "print([result['throughput'] for result in document['results']])\n"
+    )
+    run = subprocess.run([sys.executable, script], capture_output=True, text=True)
+    assert run.stdout == "[0.5, 0.75]\n", run.stderr

@@ -7,7 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from vermilion import compute_schedule
+from vermilion.scheduling.schedule import render_schedule
 from vermilion.text.heatmap import heatmap, side_by_side
+from vermilion.text.readouts import readout, render_readout
 
 
 def plain(text):
@@ -33,7 +35,7 @@ def test_one_busy_pair_survives_binning():
     matrix = np.ones((1000, 1000))
     matrix[500, 900] = 50
     _, _, *body, legend = draw(matrix, width=80, height=23, colour=False).splitlines()
-    assert [line.split()[0] for line in body if "█" in line] == ["480"]
+    assert [line.split()[0] for line in body if "█" in line] == ["500"]
     assert "most of" in legend
 
 
@@ -78,4 +80,26 @@ def test_a_schedule_says_where_its_cells_lead(monkeypatch):
     assert schedule.digest[:12] in lines[0]
     assert lines[-1].startswith("Most of ToR 0's cells lead to 17: 66 of 96.")
     assert lines[3].index("█") == len(" 0 ") + 17
-    assert len(lines) < 24 and max(map(len, lines)) <= 80
+    assert len(lines) <= 20 and max(map(len, lines)) <= 80
+
+
+@pytest.mark.parametrize("tors", [2, 16, 17, 18, 31, 32, 33, 34, 36, 40, 64, 100, 1000])
+def test_schedules_and_readouts_leave_room_for_the_prompt(monkeypatch, tors):
+    monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.setenv("LINES", "24")
+    demand = np.random.default_rng(0).random((tors, tors)) ** 9
+    schedule = compute_schedule(demand)
+    schedule.epoch, schedule.algorithm = 123456, "a/long/path/" * 9
+    for colour in (False, True):
+        texts = [render_readout(readout(v, "Demand", str), colour) for v in (demand, demand[0])]
+        for text in (render_schedule(schedule, colour), texts[0]):
+            lines = re.sub(r"\x1b\[[0-9;]*m", "", text).splitlines()
+            assert len(lines) <= 20 and max(map(len, lines)) <= 80
+        assert len(texts[1].splitlines()) <= 20
+
+
+def test_jupyter_gets_a_picture_of_a_schedule_or_a_matrix():
+    matrix = readout(np.eye(3), "$a_$", str)
+    for shown in (matrix, compute_schedule(np.eye(3))):
+        assert shown._repr_png_().startswith(b"\x89PNG")
+    assert matrix[1:]._repr_png_() is None and readout(np.ones(3), "", str)._repr_png_() is None

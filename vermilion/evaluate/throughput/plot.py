@@ -19,7 +19,7 @@ _MEASURES = {
 _MOST_NAMES = 20
 
 
-def draw(results: list[Result]) -> "Figure":
+def draw(results: list[Result], has_guarantee: bool = True) -> "Figure":
     ks, sizes, names = (_values(results, key) for key in ("k", "tors", "matrix"))
     along = "k" if by_k(results) else "tors" if len(sizes) > 1 else "matrix"
     figure, axes = panels(2, 2, 5.2, 3.8 if along == "matrix" else 3.2)
@@ -30,7 +30,7 @@ def draw(results: list[Result]) -> "Figure":
             _against_number(panel, results, measure, along)
         panel.set(title=title.capitalize(), ylim=(0, 1.04))
     axes[0].set_ylabel("Throughput")
-    if along == "k":
+    if along == "k" and has_guarantee:
         bounds = [(k - 1) / k for k in sorted(ks)]
         axes[0].plot(sorted(ks), bounds, ":", color=COLOURS[6], label="(k−1)/k")
     subject = literal(matrix_label(names[0])) if len(names) == 1 else f"{len(names)} matrices"
@@ -45,8 +45,9 @@ def _values(results: list[Result], key: str) -> list[Any]:
     return list(dict.fromkeys(result[key] for result in results if key in result))
 
 
-def _style(result: Result, first_k: int | None) -> dict[str, Any]:
-    place = SYSTEMS.index(result["system"])
+def _style(result: Result, first_k: int | None, systems: list[str]) -> dict[str, Any]:
+    order = [*SYSTEMS, *(system for system in systems if system not in SYSTEMS)]
+    place = order.index(result["system"]) % len(COLOURS)
     style = {"color": COLOURS[place], "marker": MARKERS[place], "markersize": 5}
     if first_k is not None and result.get("k", first_k) != first_k:
         style |= {"linestyle": "--", "fillstyle": "none"}
@@ -54,15 +55,15 @@ def _style(result: Result, first_k: int | None) -> dict[str, Any]:
 
 
 def _against_matrix(panel: "Axes", results: list[Result], measure: str) -> None:
-    names = _values(results, "matrix")
+    names, systems = _values(results, "matrix"), _values(results, "system")
     first_k = next(iter(_values(results, "k")), None)
     series: dict[str, list[Result]] = defaultdict(list)
     for result in results:
-        series[label(result)].append(result)
+        series[literal(label(result))].append(result)
     skews = [at for at, name in enumerate(names) if name.startswith("skew-")]
     for place, (name, points) in enumerate(series.items()):
         values = [point[measure] for point in points]
-        style = _style(points[0], first_k)
+        style = _style(points[0], first_k, systems)
         if len(names) <= 3:
             width = 0.85 / len(series)
             places = [at + (place - (len(series) - 1) / 2) * width for at in range(len(names))]
@@ -87,13 +88,15 @@ def _against_matrix(panel: "Axes", results: list[Result], measure: str) -> None:
 
 def _against_number(panel: "Axes", results: list[Result], measure: str, along: str) -> None:
     """Of several matrices it shows the lowest, since that is what a guarantee is about."""
-    numbers = sorted(_values(results, along))
+    numbers, systems = sorted(_values(results, along)), _values(results, "system")
     first_k = None if along == "k" else next(iter(_values(results, "k")), None)
     lowest: dict[str, dict[int, float]] = defaultdict(dict)
     styles: dict[str, dict[str, Any]] = {}
     for result in results:
-        name = result["system"] if along == "k" else label(result)
-        styles[name] = _style(result, first_k) | ({} if along in result else {"marker": ""})
+        name = literal(result["system"] if along == "k" else label(result))
+        styles[name] = _style(result, first_k, systems) | (
+            {} if along in result else {"marker": ""}
+        )
         for number in [result[along]] if along in result else numbers:
             lowest[name][number] = min(lowest[name].get(number, 1.0), result[measure])
     for name, points in lowest.items():

@@ -6,7 +6,7 @@ from controlplane.model.setting import Setting
 from vermilion.settings.load import by_key, declared, pick
 from vermilion.traffic.options import ReadOptions
 
-SCHEDULERS = ("optimal", "paper", "greedy")  # the systems that depend on k
+SCHEDULERS = ("optimal", "paper", "greedy")  # the built-in systems that depend on k
 SYSTEMS = (*SCHEDULERS, "rotor", "rotor-multihop", "bvn")
 SWEEP = (*(f"skew-{tenths / 10:g}" for tenths in range(11)), "ring-allreduce", "hybrid")
 
@@ -23,7 +23,15 @@ THROUGHPUT = (
             many=True,
             names_file=True,
         ),
-        Setting("system", SYSTEMS, "One or several.", default=SYSTEMS, shown="all", many=True),
+        Setting(
+            "system",
+            lambda value: value,
+            f"{', '.join(SYSTEMS)}, FILE.py:NAME, MODULE:NAME or a saved schedule. One or several.",
+            default=SYSTEMS,
+            shown="all those named",
+            many=True,
+            names_file=True,
+        ),
     )
     | declared(Fabric)
     | pick(
@@ -37,5 +45,5 @@ THROUGHPUT = (
         "input_format",
         window={"help": "Evaluate each such window of a trace, not its sum.", "default": None},
     )
-    | pick(declared(Config), "seed")
+    | pick(declared(Config), "seed", algorithm={"help": "A scheduler to add.", "default": None})
 )

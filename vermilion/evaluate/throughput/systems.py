@@ -1,27 +1,71 @@
 """Each system's throughput: the largest multiple of a demand at load 1 that it can carry."""
 
+from itertools import count
+from pathlib import Path
+
 import numpy as np
 from numpy.typing import NDArray
 
+from controlplane.model.errors import InputError, unknown
 from controlplane.model.fabric import Fabric
+from controlplane.schedulers.custom import Algorithm, name_of
+from controlplane.schedulers.layout import link_rates
 from vermilion.evaluate.evaluation import Result
 from vermilion.evaluate.throughput.bvn import decompose
 from vermilion.evaluate.throughput.multihop import multihop_throughput
-from vermilion.evaluate.throughput.settings import SCHEDULERS
-from vermilion.scheduling.compute import compute_schedule
+from vermilion.evaluate.throughput.settings import SCHEDULERS, SYSTEMS
+from vermilion.scheduling.capacity import throughput_of
+from vermilion.scheduling.compute import algorithm_from, schedule_for
+from vermilion.settings.load import Settings
 from vermilion.traffic.patterns import scaled
 
+EQUAL_LINKS_ONLY = ("rotor-multihop", "bvn")
 
-def measure(system: str, name: str, demand: NDArray[np.float64], fabric: Fabric) -> Result:
+
+def systems_of(settings: Settings) -> dict[str, Algorithm]:
+    """By the names that the results give them. A built-in system stands for itself."""
+    systems: dict[str, Algorithm] = {}
+    for value in _listed([*settings.system, *filter(None, [settings.algorithm])]):
+        if isinstance(value, str) and value.lower() in SYSTEMS:
+            systems[value.lower()] = value.lower()
+            continue
+        if isinstance(value, str) and not {".", ":"} & set(value):
+            raise InputError(f"--system: {unknown('system', value, SYSTEMS)}")
+        scheduler = algorithm_from(value)
+        names = (name_of(scheduler) + f" ({copy})" * (copy > 1) for copy in count(1))
+        systems[next(n for n in names if n not in systems and n not in SYSTEMS)] = scheduler
+    return systems
+
+
+def _listed(values: list[object]) -> list[object]:
+    """Commas part systems, but a file may have one in its name."""
+    listed: list[object] = []
+    for value in values:
+        if isinstance(value, str) and not Path(value.rpartition(":")[0] or value).is_file():
+            listed += filter(None, map(str.strip, value.split(",")))
+        else:
+            listed.append(value)
+    if not listed:
+        raise InputError("--system: Give at least one system.")
+    return list(dict.fromkeys(listed))
+
+
+def depends_on_k(system: Algorithm) -> bool:
+    return callable(system) or system in SCHEDULERS
+
+
+def measure(
+    system: Algorithm, name: str, demand: NDArray[np.float64], fabric: Fabric, label: str = ""
+) -> Result:
     """One result, for a demand that has a zero diagonal and some traffic."""
-    result: Result = {"matrix": name, "tors": fabric.tors, "system": system}
+    result: Result = {"matrix": name, "tors": fabric.tors, "system": label or name_of(system)}
     details: Result = {}
     duty_cycle = fabric.duty_cycle
-    if system in SCHEDULERS:
+    if depends_on_k(system):
         result["k"] = fabric.k
-        throughput = compute_schedule(demand, fabric.switches, fabric.k, system).throughput
+        throughput = schedule_for(demand, fabric, system).throughput
     elif system == "rotor":
-        throughput = min(1.0, 1 / ((fabric.tors - 1) * scaled(demand).max()))
+        throughput = _rotor(demand, fabric)
     elif system == "rotor-multihop":
         throughput = multihop_throughput(scaled(demand))
     else:
@@ -29,6 +73,16 @@ def measure(system: str, name: str, demand: NDArray[np.float64], fabric: Fabric)
     result["throughput"] = float(throughput)
     result["throughput_with_reconfiguration"] = float(throughput * duty_cycle)
     return result | details
+
+
+def _rotor(demand: NDArray[np.float64], fabric: Fabric) -> float:
+    """Every switch runs every shift equally often."""
+    n, rates_bps = fabric.tors, link_rates(fabric)
+    if not np.ptp(rates_bps):
+        return min(1.0, 1 / ((n - 1) * float(scaled(demand).max())))
+    links = rates_bps.T / rates_bps.sum(1).max()
+    capacity = sum((np.minimum.outer(rates, rates) for rates in links), np.zeros((n, n)))
+    return throughput_of(capacity / (n - 1), demand, rates_bps)
 
 
 def _bvn(demand: NDArray[np.float64], fabric: Fabric) -> tuple[float, float, Result]:

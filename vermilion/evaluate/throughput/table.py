@@ -7,7 +7,7 @@ from statistics import fmean
 from controlplane.model.fabric import Fabric
 from vermilion.evaluate.evaluation import Result
 from vermilion.text.tables import markdown_table
-from vermilion.text.units import format_time
+from vermilion.text.units import format_rate, format_time
 
 COLUMNS = (
     "matrix",
@@ -40,6 +40,9 @@ def by_k(results: list[Result]) -> bool:
 def tables(results: list[Result], fabric: Fabric) -> str:
     """A row for each matrix. With a single matrix, or a sweep over k, rows are what varies."""
     title = f"Throughput on {fabric.switches} switches, as a share of the busiest ToR's uplinks"
+    if not fabric.has_equal_rates:
+        rates = ", ".join(f"{e.links} at {format_rate(e.rate_bps)}" for e in fabric.uplink_rates)
+        title += f"\nLinks at {format_rate(fabric.link_bps)}, but {rates}"
     if len({(result["matrix"], result["tors"]) for result in results}) == 1 and not by_k(results):
         return f"{title}\n\n{_one_matrix(results)}"
     parts = [title, _grid(results, "throughput")]

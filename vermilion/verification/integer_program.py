@@ -1,16 +1,22 @@
-"""The best single-hop schedule over unequal links, by HiGHS. It shares no code with ours."""
+"""The best single-hop schedule over unequal links, by HiGHS. It checks our search."""
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import Bounds, LinearConstraint, milp
 
+from controlplane.model.fabric import Fabric
 
-def circuit_rates(rates):
+Integers = NDArray[np.int64]
+Floats = NDArray[np.float64]
+
+
+def circuit_rates(rates: Integers) -> Floats:
     """[switch, source, destination], with the fastest link as 1."""
     ends = rates.T / rates.max()
-    return np.minimum(ends[:, :, None], ends[:, None, :]) * (1 - np.eye(len(rates)))
+    return np.asarray(np.minimum(ends[:, :, None], ends[:, None, :]) * (1 - np.eye(len(rates))))
 
 
-def capacity_of(slots, rates):
+def capacity_of(slots: NDArray[np.int16], rates: Integers) -> Floats:
     pairs, capacity = circuit_rates(rates), np.zeros((len(rates), len(rates)))
     slot, switch, source = np.nonzero(slots >= 0)
     destination = slots[slot, switch, source]
@@ -18,12 +24,12 @@ def capacity_of(slots, rates):
     return capacity
 
 
-def carried(slots, demand, rates):
+def carried(slots: NDArray[np.int16], demand: Integers, rates: Integers) -> float:
     """The multiple of the demand that fits, in the unit of `best_carried`."""
-    return (capacity_of(slots, rates)[demand > 0] / demand[demand > 0]).min() * demand.max()
+    return float((capacity_of(slots, rates)[demand > 0] / demand[demand > 0]).min() * demand.max())
 
 
-def best_carried(demand, fabric, rates, gap=1e-3):
+def best_carried(demand: Integers, fabric: Fabric, rates: Integers) -> float | None:
     """With the round-robin phase, joining every pair that shares a switch. None if none can."""
     n, d = rates.shape
     pairs, tors = circuit_rates(rates), np.arange(n)
@@ -45,6 +51,6 @@ def best_carried(demand, fabric, rates, gap=1e-3):
             LinearConstraint(np.column_stack([served, -demand.ravel() / demand.max()]), lb=-first),
             LinearConstraint(np.pad(served > 0, ((0, 0), (0, 1))), lb=cut_off),
         ],
-        options={"mip_rel_gap": gap},
+        options={"mip_rel_gap": 1e-3},
     )
-    return -result.fun if result.success else None
+    return -float(result.fun) if result.success else None
