@@ -48,8 +48,8 @@ class Groups:
         self.any_cut_off = bool(self.cut_off.any())
         # A level is what a pair of weight 2**26 is served, with bits of fraction to make 31.
         self.shift = 26 + 31 - (int(rates.max()) * fabric.cells).bit_length()
-        # Small fabrics have few cells, so that each counts for much, and time to search.
-        self.patience = min(max(n * n // 64, (1 << 19) // n**3), 2048)
+        # Each cell of a small fabric counts for much, and beside a large one a walk costs little.
+        self.patience = min(max(min(n**3 >> 11, 256), (1 << 24) // n**4), 2048)
 
 
 _groups = lru_cache(2)(Groups)

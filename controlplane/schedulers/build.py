@@ -1,6 +1,7 @@
 """The scheduling algorithms, behind one function. Same demand, same bytes, on any machine."""
 
 from collections.abc import Collection
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,7 @@ from controlplane.model.config import ALGORITHMS
 from controlplane.model.errors import unknown
 from controlplane.model.fabric import Fabric
 from controlplane.native import are_compiled
-from controlplane.schedulers import bad_links, custom, greedy, optimal, paper, rotor
+from controlplane.schedulers import bad_links, custom, greedy, layout, optimal, paper, rotor
 from controlplane.schedulers.links import Links, links_of
 from controlplane.schedulers.primitives import (
     allocation,
@@ -84,15 +85,17 @@ def _plain(demand: NDArray[np.int64], fabric: Fabric, algorithm: str) -> NDArray
     if algorithm == "rotor":
         rotor.repeat_shifts(slots, fabric)
     else:
-        demand_cells = total - n + 1
         extra = np.zeros((n, n), np.int32)
         room = np.empty(2 * n, np.int32)
-        room.fill(demand_cells)
+        room.fill(total - n + 1)
         _ALLOCATORS[algorithm](demand, fabric, extra, room)
-        order = np.empty(demand_cells, np.int32)
-        shifts.spaced_order(order, n - 1, demand_cells)
-        decomposition.decompose(extra, order, slots, n, True)
+        decomposition.decompose(extra, _order(n - 1, total), slots, n, True)
     return slots
+
+
+@lru_cache(8)
+def _order(start: int, end: int) -> NDArray[np.int32]:
+    return layout.spaced(np.arange(start, end, dtype=np.int32))
 
 
 def _over_links(

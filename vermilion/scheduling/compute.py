@@ -14,10 +14,10 @@ from controlplane.model.errors import InputError, unknown
 from controlplane.model.fabric import Fabric
 from controlplane.model.rows import as_gathered
 from controlplane.schedulers.build import COMPILED, SLOW_PATH_NOTICE, build_slots
-from controlplane.schedulers.custom import Algorithm, FixedSchedule, name_of
+from controlplane.schedulers.custom import Algorithm, name_of
 from vermilion.scheduling import matrix_loops
+from vermilion.scheduling.algorithms import algorithm_from
 from vermilion.scheduling.arguments import floats, square, whole_number
-from vermilion.scheduling.saved import SUFFIXES, load_schedule
 from vermilion.scheduling.schedule import Schedule
 from vermilion.settings.load import declared
 from vermilion.settings.values import parse_value
@@ -72,17 +72,6 @@ def _as_text(rates: object) -> str:
 def _fabric(tors: int, switches: int, k: int, width: int | None, rates: str | None) -> Fabric:
     entries = parse_value(_UPLINK_RATE, rates or "", "uplink_rate")
     return Fabric(tors, switches, k, round_robin_switches=width, uplink_rates=entries)
-
-
-def algorithm_from(value: object) -> Algorithm:
-    """What `build_slots` takes, from whatever a user may give as an algorithm."""
-    if isinstance(value, Schedule):
-        return FixedSchedule(value.slots, f"fixed {value.algorithm}")
-    if callable(value):
-        return value
-    if Path(str(value)).suffix.lower() in SUFFIXES:
-        return load_schedule(str(value))
-    return str(value)
 
 
 def schedule_for(

@@ -7,8 +7,9 @@ from controlplane.model.errors import InputError
 from controlplane.model.fabric import Fabric
 from controlplane.schedulers.build import COMPILED, SLOW_PATH_NOTICE
 from controlplane.schedulers.layout import link_rates
+from vermilion.scheduling.algorithms import algorithm_from
 from vermilion.scheduling.capacity import at_full_load
-from vermilion.scheduling.compute import algorithm_from, schedule_for
+from vermilion.scheduling.compute import schedule_for
 from vermilion.scheduling.schedule import Schedule
 from vermilion.scheduling.summary import Summary, summarize
 from vermilion.settings.load import Settings

@@ -65,8 +65,10 @@ class Placement:
 
         `patience` is the displacements that one more circuit may take.
         """
-        target: Longs = as_longs(targets)
         n: i64 = self.n
+        scratch = bytearray(2 * n)
+        target: Longs = as_longs(targets)
+        full: Bytes = as_bytes(scratch)  # the vertices that need every cell they have
         step: i64
         i: i64
         with cython.nogil:
@@ -76,8 +78,14 @@ class Placement:
                 for i in range(n):
                     j: i64 = i + step if i + step < n else i + step - n
                     wanted: i64 = target[i * n + j]
-                    if self.need[i * n + j] < wanted and not self._serve(i, j, wanted, patience):
+                    if self.need[i * n + j] >= wanted:
+                        continue
+                    if full[i] or full[n + j]:
                         target[i * n + j] = 0
+                    elif not self._serve(i, j, wanted, patience):
+                        target[i * n + j] = 0
+                        full[i] = self.equal_rates and not self._has_room(i)
+                        full[n + j] = self.equal_rates and not self._has_room(n + j)
                         patience -= max(patience - 16, 0) >> 2  # failures may be many
 
     def raise_level(self, weights: object, shift: i64, step_bits: i64, patience: i64) -> int:

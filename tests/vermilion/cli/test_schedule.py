@@ -128,7 +128,9 @@ def test_a_spread_phase_or_unequal_links_make_format_2(cli, tmp_path):
 
 
 def test_a_scheduler_in_a_file_runs_in_both_commands(cli, tmp_path):
-    (tmp_path / "mine.py").write_text("def shift(demand, cells): return [[1, 2, 3, 0]] * cells")
+    (tmp_path / "mine.py").write_text(
+        "def shift(_, cells): print(1); return [[1, 2, 3, 0]] * cells"
+    )
     own = "mine.py:shift"
     document = json.loads(cli("schedule", "ring", "--tors", 4, "--algorithm", own, "--json").stdout)
     assert (document["algorithm"], document["throughput"]) == (own, 10 / 12)

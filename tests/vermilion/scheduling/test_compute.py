@@ -157,7 +157,7 @@ def test_bad_demand_is_refused(demand, message):
         ({"k": 0}, "k must be from 1"),
         ({"k": 2.5}, "k must be a whole number"),
         ({"switches": "4"}, "switches must be a whole number"),
-        ({"algorithm": "Optimal"}, "did you mean 'optimal'"),
+        ({"algorithm": "optimum"}, "did you mean 'optimal'"),
         ({"algorithm": None}, "Unknown algorithm"),
         ({"quantizer": "roundup"}, "did you mean 'round-up'"),
     ],

@@ -89,7 +89,7 @@ def schedule(
         notify("The load is used only with --quantizer: a schedule is the same at any load.")
     outputs = outputs or []
     picture = None if plot == _TERMINAL else plot
-    _check_outputs(outputs, picture, [settings.traffic, config])
+    _check_outputs(outputs, picture, [settings.traffic, config, flags["algorithm"]])
 
     summary = summarize_traffic(settings)
     rows, extras = summary.rows(), summary.fields()

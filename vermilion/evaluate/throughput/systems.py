@@ -14,8 +14,9 @@ from vermilion.evaluate.evaluation import Result
 from vermilion.evaluate.throughput.bvn import decompose
 from vermilion.evaluate.throughput.multihop import multihop_throughput
 from vermilion.evaluate.throughput.settings import SCHEDULERS, SYSTEMS
+from vermilion.scheduling.algorithms import algorithm_from
 from vermilion.scheduling.capacity import throughput_of
-from vermilion.scheduling.compute import algorithm_from, schedule_for
+from vermilion.scheduling.compute import schedule_for
 from vermilion.settings.load import Settings
 from vermilion.traffic.patterns import scaled
 
