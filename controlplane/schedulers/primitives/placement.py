@@ -43,7 +43,7 @@ class Placement:
     def __init__(self, counts: object, room: object, rates: object, served: object, n: i64) -> None:
         """`room` and int64 `served` come as they would be without the circuits in `counts`."""
         self.n, self.groups = n, len(rates)  # type: ignore[arg-type]
-        need, pending = bytearray(8 * n * n), bytearray(4 * (2 * MOST_STEPS + 1))
+        need, pending = bytearray(8 * n * n), bytearray(4 * (2 * MOST_STEPS + 2))
         changes = bytearray(4 * 4 * (MOST_CHANGES + 2 * self.groups + 3))
         self.arrays = counts, room, rates, served, need, changes, pending
         self.counts, self.room, self.rates = as_ints(counts), as_ints(room), as_ints(rates)
@@ -164,12 +164,17 @@ class Placement:
         while self.served[pair] < need:
             self.need[pair] = need
             if not self._take(i, j):
-                self.need[pair] = self.served[pair] + 1  # a circuit at a time keeps walks short
+                goal: i64 = self.served[pair] + 1  # a circuit at a time keeps walks short
+                self.need[pair] = goal
                 left: i64 = patience
                 if self.equal_rates and not self._has_room(i) & self._has_room(self.n + j):
                     left = 0  # moving circuits about frees no cell
                 while left > 0 and not self._walk(i, j, min(left, MOST_STEPS)):
                     left -= MOST_STEPS
+                    if left > MOST_STEPS and not self.equal_rates:  # start the next from elsewhere
+                        self.need[pair] = goal - 1
+                        self._walk(i, j, MOST_STEPS)
+                        self.need[pair] = goal
                 if left <= 0:
                     self.need[pair] = met
                     return False
@@ -181,6 +186,10 @@ class Placement:
     @exceptval(check=False)
     def _walk(self, i: i64, j: i64, steps: i64) -> i32:
         self.pending[0], self.waiting, self.changed = i << 16 | j, 1, 0
+        if self._deficit(i, j) <= 0:  # only a change that keeps every need met is wanted
+            group: i64 = self._draw(self.groups)
+            tor: i64 = self._draw(self.n)
+            self._evict(group, tor, -1, self._draw(2))
         while self.waiting and self.changed < MOST_CHANGES:
             i, j = self.pending[self.waiting - 1] >> 16, self.pending[self.waiting - 1] & 0xFFFF
             if self._deficit(i, j) <= 0:

@@ -13,6 +13,7 @@ def pinned_cases():
     yield "uneven", "wide", Fabric(13, 5, 2), (), ()
     yield "two-words", "sparse", Fabric(66, 4, 2), (), ()
     yield "outage", "dense", Fabric(16), (3,), (1,)
+    yield from link_cases()
 
 
 def link_cases():
@@ -70,5 +71,5 @@ if __name__ == "__main__":
     from controlplane.schedulers.build import COMPILED
 
     warnings.simplefilter("always")
-    cases = [*pinned_cases(), *link_cases(), *edge_cases()]
+    cases = [*pinned_cases(), *edge_cases()]
     print(json.dumps({"compiled": COMPILED, "digests": digests(cases), "floats": float_results()}))

@@ -162,3 +162,12 @@ def test_a_user_is_asked_only_for_the_cells_and_tors_that_live():
     slots = build_slots(demand_of("dense", 8), Fabric(8), schedule, [2], [0])
     assert asked == [(False, 13)]
     assert not (slots[demand_mask(Fabric(8))] == 2).any()
+
+
+def test_the_search_gets_past_an_allocation_that_no_one_walk_improves():
+    demand = np.array(
+        [[0, 713, 159, 602], [434, 0, 892, 889], [543, 881, 0, 178], [748, 659, 344, 0]]
+    )
+    rates = np.array([[50, 100, 100], [100] * 3, [25, 100, 40], [100] * 3])
+    slots = build_slots(demand, Fabric(4, 3), "optimal", rates_bps=rates)
+    assert carried(slots, demand, rates) >= 0.99 * best_carried(demand, Fabric(4, 3), rates)

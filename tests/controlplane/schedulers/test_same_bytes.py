@@ -27,6 +27,26 @@ PINNED = {
     "outage paper": "9903ba079af1445e",
     "outage rotor": "bab7e9b4aa0f2bc1",
     "outage greedy": "e6356db97f10252f",
+    "spread optimal": "bc6f523e6bb940c4",
+    "spread paper": "b31754e8cf794a89",
+    "spread rotor": "d3a4df3c9614aa48",
+    "spread greedy": "32c369f359e5f190",
+    "tor-rates optimal": "60e0a6ac9b82ab5a",
+    "tor-rates paper": "c8da3286df63b4d5",
+    "tor-rates rotor": "0641014112363acf",
+    "tor-rates greedy": "1730a2afe541241f",
+    "slow-links optimal": "cceaf1b0b80c5081",
+    "slow-links paper": "584936808a6d4869",
+    "slow-links rotor": "263925353cd0fdfb",
+    "slow-links greedy": "61c236c77721192f",
+    "dead-links optimal": "283135fa6b82e758",
+    "dead-links paper": "0f8788e23ce45ab0",
+    "dead-links rotor": "f2fe31a71e1e683d",
+    "dead-links greedy": "6c080f14c517dc30",
+    "extreme-rates optimal": "f60ffc93a2b609b3",
+    "extreme-rates paper": "16bb8b88281de0f3",
+    "extreme-rates rotor": "d3b129c96c0f9026",
+    "extreme-rates greedy": "1dcbb0dfd9cb79eb",
 }
 
 
@@ -42,7 +62,7 @@ def test_interpreted_sources_give_the_same_bytes_and_say_once_that_they_are_slow
     assert result.returncode == 0, result.stderr
     assert json.loads(result.stdout) == {
         "compiled": False,
-        "digests": PINNED | digests.digests([*digests.link_cases(), *digests.edge_cases()]),
+        "digests": PINNED | digests.digests(digests.edge_cases()),
         "floats": digests.float_results(),
     }
     assert result.stderr.count(SLOW_PATH_NOTICE) == 1
