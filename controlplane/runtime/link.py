@@ -49,13 +49,14 @@ class Link:
         # Only a name's newest life may speak for it, or one ToR could vote twice.
         if envelope.life < self._peer_life:
             raise BadMessageError("older_life")
+        if envelope.life > self._peer_life:
+            self._peer_life, self._check = envelope.life, check_of(self._life, envelope.life)
+            self._seen = {}  # an older life that still runs has used the same numbers
         seen = self._seen.get(envelope.period, 0)
         bit = 1 << envelope.sequence
         if seen & bit:
             raise BadMessageError("replayed")
         self._seen[envelope.period] = seen | bit
-        if envelope.life > self._peer_life:
-            self._peer_life, self._check = envelope.life, check_of(self._life, envelope.life)
         if period >= self._newest:
             self._newest = period
             if len(self._seen) > 2 * MEMORY_PERIODS:
