@@ -76,10 +76,12 @@ class KeepOffers(Command):
 
 
 class NoteOffered(Command):
-    """For an agent with no supervisor: a file for its run folder's count of the flows offered."""
+    """For an agent with no supervisor: part of a file for its run folder's flows offered."""
 
-    file: Annotated[str, msgspec.Meta(pattern=r"\A[0-9-]{1,64}\.json\Z")]
+    file: Annotated[str, msgspec.Meta(pattern=r"\A[0-9-]{1,64}\.[a-z]{1,16}\Z")]
     content: bytes
+    first: bool
+    last: bool
 
 
 class Disturb(Command):

@@ -42,7 +42,7 @@ CONNECT_S = 1.5
 ANSWER_S = 3
 FRESH_S = 0.5  # how long a roll call is good for
 _STOP_LEAD_NS = 200_000_000
-_BATCH_BYTES = 8 << 20  # of ToRs' traffic in one command to a switch
+_BATCH_BYTES = 8 << 20  # of traffic in one command to a switch
 
 
 class MultihostControl:
@@ -125,12 +125,20 @@ class MultihostControl:
             if tor == tors - 1 or sum(map(len, batch.values())) > _BATCH_BYTES:
                 self._tell(dict.fromkeys(switches, KeepOffers(offering.period, batch)))
                 batch = {}
-        # The agents' folders may be on no disk that this machine sees.
+        self._note_offered(offering, switches or list(self.present)[:1])
+
+    def _note_offered(self, offering: Offering, agents: list[str]) -> None:
+        """In those agents' folders, which may be on no disk that this machine sees."""
+        writers = {(p.host, p.folder): name for name, p in self.present.items() if name in agents}
         with TemporaryDirectory() as scratch:
             note_offered(Path(scratch), self.run.info.config.fabric, offering, time.time_ns())
-            (path,) = Path(scratch).glob("*/*")
-            note = NoteOffered(path.name, path.read_bytes())
-        self._tell(dict.fromkeys(switches or self.present, note))
+            for path in sorted(Path(scratch).glob("*/*")):  # the flows, then what names them
+                size_bytes = path.stat().st_size
+                with path.open("rb") as file:
+                    for offset in range(0, size_bytes, _BATCH_BYTES):
+                        last = offset + _BATCH_BYTES >= size_bytes
+                        part = NoteOffered(path.name, file.read(_BATCH_BYTES), not offset, last)
+                        self._tell(dict.fromkeys(writers.values(), part))
 
     def _tell(self, commands: Mapping[str, AnyCommand]) -> None:
         answers = self._channel.ask(commands, ANSWER_S)

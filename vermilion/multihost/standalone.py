@@ -128,11 +128,14 @@ class StandaloneRunner(Runner):
 
     def _note_offered(self, note: NoteOffered) -> AnyAnswer:
         folder = self._run.folder / offered.FOLDER
-        draft = folder / f".{self.name}"  # others that share the folder write the same file
+        draft = folder / f".{self.name}.{note.file}"
         try:
             folder.mkdir(exist_ok=True)
-            draft.write_bytes(note.content)
-            draft.replace(folder / note.file)
+            with draft.open("wb" if note.first else "r+b") as file:
+                file.seek(0, os.SEEK_END)
+                file.write(note.content)
+            if note.last:
+                draft.replace(folder / note.file)
         except OSError as error:
             self._warn(f"{self.name} cannot count the new flows in {folder}: {error.strerror}.")
         return Done()

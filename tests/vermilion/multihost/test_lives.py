@@ -15,7 +15,8 @@ from controlplane.transport.tcp import port_number
 from vermilion.analysis.report import analyse
 from vermilion.client.channel import CommandChannel
 from vermilion.client.multihost_control import control_by_config
-from vermilion.run.folder import open_runs
+from vermilion.run.folder import open_run, open_runs
+from vermilion.run.offered import OfferedFlows
 from vermilion.supervisor.notes import Record
 
 HERE, THERE = HOSTS = ("127.0.0.1", "127.0.0.2")
@@ -123,7 +124,8 @@ def test_other_services_on_a_switchs_ports_neither_cut_it_off_nor_count_as_fault
     assert len(bench.lines("a", "tor-0", "connection_lost")) == 1
 
 
-def test_restarted_agents_get_earlier_changes_from_their_peers(bench):
+def test_restarted_agents_get_earlier_changes_from_their_peers(bench, monkeypatch):
+    monkeypatch.setattr("vermilion.client.multihost_control._BATCH_BYTES", 1 << 12)
     agents = start(bench, tors=3, traffic="ring")
     with bench.connect() as cluster:
         cluster.duplicate(0.5)
@@ -131,8 +133,8 @@ def test_restarted_agents_get_earlier_changes_from_their_peers(bench):
         agents["tor-2"].kill()
         bench.until(lambda: cluster.status().down == ["tor-2"])
         cluster.inject("websearch", load=0.3)
-        (offered,) = [path for path in bench.folder.glob("a/offered/*") if path.name != "0-0.json"]
-        assert json.loads(offered.read_text())["flows"]
+        noted = OfferedFlows(open_run(bench.folder / "a"))
+        assert noted.total == sum(map(len, noted.by_source())) > 100
 
     # Each in turn, so that in the end no process has been told by a client.
     for name in ("tor-2", "switch-0", "tor-1"):

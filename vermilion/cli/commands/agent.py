@@ -57,9 +57,15 @@ def agent(
         wait_ns = parse_time(wait)
     except InputError as error:
         raise InputError(f"--wait: {error}") from None
-    run_agent(
-        choose_role(role, settings.fabric(), os.environ), settings, deployment, run_dir, wait_ns
-    )
+    name = choose_role(role, settings.fabric(), os.environ)
+    try:
+        run_agent(name, settings, deployment, run_dir, wait_ns)
+    except InputError as error:
+        lines = str(error).splitlines()
+        if role is None and name != "tor-0" and len(lines) > 2:
+            # All ranks share one output, where a plug-in's traceback should stand once.
+            raise InputError(f"{name}: {lines[0]} {lines[-1]}") from None
+        raise
 
 
 def _travel_light() -> None:
