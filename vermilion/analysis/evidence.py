@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from controlplane.protocol import events
 from controlplane.protocol.majority import could_win
+from vermilion.analysis.backlog import Growth
 from vermilion.analysis.circuits import CircuitCheck
 from vermilion.analysis.flow_lines import FlowLines
 from vermilion.analysis.lives import History
@@ -22,6 +23,14 @@ class Activation(NamedTuple):
     slot: int
     time: float
     life: int  # the same for all that one life logged
+
+
+@dataclass
+class PluginFailure:
+    epoch: int  # of the first, like the next
+    error: str
+    count: int = 0
+    tors: set[str] = field(default_factory=set)
 
 
 @dataclass
@@ -45,8 +54,8 @@ class Evidence:
     flows: FlowLines = field(default_factory=FlowLines)
     voted_twice: dict[int, int] = field(default_factory=dict)  # by epoch, a bit for each ToR
     twin_periods: set[int] = field(default_factory=set)  # in which two lives of one ToR ran
-    # (role, the error's last line) -> the first epoch, the error in full, and a bit for each ToR
-    plugin_failures: dict[tuple[str, str], tuple[int, str, int]] = field(default_factory=dict)
+    plugin_failures: dict[str, PluginFailure] = field(default_factory=dict)  # by role
+    growths: dict[int, Growth] = field(default_factory=dict)  # of the backlog, by ToR
     loss_periods: set[int] = field(default_factory=set)  # in which bytes were lost on a link
     faults: dict[tuple[float, str], None] = field(default_factory=dict)  # period, description
     skewed: set[str] = field(default_factory=set)

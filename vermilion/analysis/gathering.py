@@ -12,8 +12,9 @@ from controlplane.model.names import agent_names, index_of, is_tor, peer_names
 from controlplane.protocol import events
 from controlplane.protocol.events import Event, Header, LedgerTotals
 from controlplane.protocol.majority import could_win
+from vermilion.analysis.backlog import BacklogWatch
 from vermilion.analysis.circuits import CircuitCheck
-from vermilion.analysis.evidence import Activation, Evidence
+from vermilion.analysis.evidence import Activation, Evidence, PluginFailure
 from vermilion.analysis.lives import History, Life
 from vermilion.analysis.reader import read_log
 from vermilion.run.folder import SUPERVISOR, Run
@@ -22,7 +23,6 @@ from vermilion.run.folder import SUPERVISOR, Run
 Observer = Callable[[Header, Event, float], None]
 _SLACK_PERIODS = 64  # a line's period cannot run further than this ahead of its timestamp
 _WINDOW = re.compile(r", window \d+ of \d+$")
-_MOST_FAILURES = 100  # distinct ones that are kept
 _CAUSES = {
     "SIGKILL": "killed",
     "restarted": "restarted",
@@ -47,9 +47,8 @@ def gather_evidence(
     cut_s = time.time() if running and run.info.mode == "live" else math.inf
     period_ns, cuts = config.wall_period_ns, cut_s < math.inf
     for name in (SUPERVISOR, *sorted(names, key=is_tor, reverse=True)):
-        take = (
-            partial(_take_change, evidence) if name == SUPERVISOR else _Reader(evidence, name).take
-        )
+        reader = None if name == SUPERVISOR else _Reader(evidence, name)
+        take = reader.take if reader else partial(_take_change, evidence)
         for header, event in read_log(run, name, progress):
             if (cluster_ns := header.cluster_ns) is not None:
                 when = cluster_ns / period_ns
@@ -62,8 +61,8 @@ def gather_evidence(
             if take(header, event, when) and event is not None:
                 for observer in observers:
                     observer(header, event, when)
-        if name != SUPERVISOR and is_tor(name):
-            evidence.flows.cells[index_of(name)].merge()
+        if reader and is_tor(name):
+            reader.conclude_tor()
     for name, history in evidence.histories.items():
         history.conclude(running=running)
         for older, newer in zip_longest(history.lives, history.lives[1:]):
@@ -95,9 +94,11 @@ class _Reader:
         self._fabric = evidence.run.info.config.fabric
         self._peers = len(peer_names(name, self._fabric))
         self._is_tor = is_tor(name)
+        self._backlog = BacklogWatch()
         own: dict[type, Callable[[Life, Any, int, float], None]] = (
             {
                 events.ScheduleComputed: self._computed,
+                events.RowSent: self._row,
                 events.CellsReceived: self._cells,
                 events.FlowCompleted: self._flow_ended,
                 events.FlowDropped: self._flow_ended,
@@ -124,6 +125,15 @@ class _Reader:
         if self._is_tor:
             self._evidence.twin_periods.add(period)
         return False
+
+    def conclude_tor(self) -> None:
+        evidence = self._evidence
+        evidence.flows.cells[self._index].merge()
+        if growth := self._backlog.growth(evidence.run.info.config, self._index):
+            evidence.growths[self._index] = growth
+
+    def _row(self, _: Life, event: events.RowSent, _period: int, _when: float) -> None:
+        self._backlog.row = event.row
 
     def _computed(
         self, _: Life, event: events.ScheduleComputed, _period: int, _when: float
@@ -158,18 +168,20 @@ class _Reader:
             self._evidence.flows.dropped += 1
 
     def _traffic(self, life: Life, event: events.TrafficChanged, _period: int, _: float) -> None:
+        self._backlog.rates_bps = event.rates_bps
         if event.dst is None and not event.description.endswith("-> all cleared"):
             name, windows = _WINDOW.subn("", event.description)
             if not (windows and life.flows.feeds and life.flows.feeds[-1][1] == name):
                 life.flows.feeds.append((event.start_period, name))
 
     def _plugin_failed(self, _: Life, event: events.PluginFailed, _period: int, _t: float) -> None:
-        failures = self._evidence.plugin_failures
-        key = event.role, event.error.rstrip().rpartition("\n")[2]
-        if key in failures or len(failures) < _MOST_FAILURES:
-            epoch, error, tors = failures.get(key, (event.epoch, "", 0))
-            fullest = max(error, event.error, key=len)
-            failures[key] = min(epoch, event.epoch), fullest, tors | 1 << self._index
+        failure = self._evidence.plugin_failures.setdefault(
+            event.role, PluginFailure(event.epoch, event.error)
+        )
+        if event.epoch < failure.epoch:
+            failure.epoch, failure.error = event.epoch, event.error
+        failure.count += 1
+        failure.tors.add(self._name)
 
     def _activated(
         self, life: Life, event: events.ScheduleActivated, period: int, when: float
@@ -197,7 +209,7 @@ class _Reader:
 
     def _other(self, life: Life, event: Event | None, period: int, when: float) -> None:
         evidence, name = self._evidence, self._name
-        if isinstance(event, events.RowSent | events.EpochCommitted):  # the commonest by far
+        if isinstance(event, events.EpochCommitted):  # the commonest by far
             return
         if isinstance(event, events.FaultInjected):
             evidence.faults[event.start_period, event.description] = None
@@ -215,6 +227,7 @@ class _Reader:
                 evidence.late_periods.add(period)
         elif isinstance(event, events.AgentStarted):
             self._history.note_first_period(life, event.first_period)
+            self._backlog = BacklogWatch()
         elif isinstance(event, events.AgentStopped):
             life.stopped = event
             evidence.circuits.note_reached(name, life, math.inf)
@@ -245,6 +258,8 @@ class _Reader:
         elif period < life.replaced_from:
             flows = life.flows
             flows.started, flows.by_hand, flows.period = ledger.flows, ledger.flows_by_hand, period
+            if period >= self._backlog.due_period:
+                self._backlog.add(period, ledger)
 
 
 def _link_losses(ledger: LedgerTotals | None) -> int:

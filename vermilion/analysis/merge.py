@@ -3,6 +3,7 @@
 import heapq
 import os
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -78,13 +79,19 @@ def _matching(tail: _Tail, wanted: Wanted) -> Iterator[tuple[float, bytes]]:
 
 
 def merged_lines(
-    run: Run, wanted: Wanted, keep_following: Callable[[], bool] = lambda: False
+    run: Run,
+    wanted: Wanted,
+    keep_following: Callable[[], bool] = lambda: False,
+    last: int | None = None,
 ) -> Iterator[bytes]:
+    """`last` limits the lines that are there already, and not those that follow."""
     tails = [_Tail(path) for agent in wanted.agents for path in run.log_paths(agent)]
     while True:
         following = keep_following()  # asked first, so that a run's last lines are still read
         streams = (_matching(tail, wanted) for tail in tails)
-        yield from (line for _, line in heapq.merge(*streams, key=lambda item: item[0]))
+        lines = (line for _, line in heapq.merge(*streams, key=lambda item: item[0]))
+        yield from lines if last is None else deque(lines, maxlen=last)
+        last = None
         if not following:
             return
         time.sleep(_POLL_S)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -10,12 +11,14 @@ from numpy.typing import ArrayLike
 from controlplane.model.errors import InputError
 from vermilion.analysis.accounts import Accounts, settle_accounts
 from vermilion.analysis.audit import audit
+from vermilion.analysis.cautions import cautions
 from vermilion.analysis.clocks import clock_warning
 from vermilion.analysis.evidence import Evidence
 from vermilion.analysis.flows import FlowAccounts, settle_flows
 from vermilion.analysis.gathering import Observer, gather_evidence
 from vermilion.analysis.overload import overload_warning
 from vermilion.analysis.periods import Periods, judge_periods
+from vermilion.analysis.settings import settings_of
 from vermilion.analysis.violation import Violation
 from vermilion.run.folder import Run
 from vermilion.text.phrases import few
@@ -91,6 +94,7 @@ class Report(msgspec.Struct, kw_only=True):
     faults: list[FaultSeen]
     violations: list[Violation]
     warnings: list[str]
+    settings: dict[str, Any]
 
     @property
     def exit_status(self) -> int:
@@ -133,6 +137,7 @@ def analyse(
     flows = settle_flows(evidence, periods.end)
     violations = audit(evidence, accounts, flows)
     crashed = [name for name, history in evidence.histories.items() if history.crashed]
+    failed = crashed or evidence.plugin_failures
     gaps = _gaps(evidence, periods, accounts)
     period_ms = config.wall_period_ns / 1e6
     groups = periods.by_epoch.values()
@@ -143,7 +148,7 @@ def analyse(
     report = Report(
         run_dir=str(run.folder),
         verdict=(
-            "broken" if violations else "failed" if crashed else "incomplete" if gaps else "sound"
+            "broken" if violations else "failed" if failed else "incomplete" if gaps else "sound"
         ),
         clock="virtual" if run.info.mode == "simulated" else "wall",
         timing="virtual" if run.info.mode == "simulated" else config.timing,
@@ -193,9 +198,11 @@ def analyse(
         faults=[FaultSeen(*fault) for fault in sorted(evidence.faults, key=lambda item: item[0])],
         violations=violations,
         warnings=gaps,
+        settings=settings_of(run.info),
     )
     if crashed:
         report.warnings.append(f"{few(crashed)} crashed; see {run.folder / 'stderr.txt'}.")
+    report.warnings += cautions(evidence, accounts, flows, periods.end)
     report.warnings += clock_warning(evidence.bad_clocks) or overload_warning(
         evidence, periods, accounts
     )

@@ -1,14 +1,24 @@
 """The report in words: did they agree, how fast did updates land, and was anything lost."""
 
+import re
 from collections.abc import Iterable
 
 from vermilion.analysis.report import FaultSeen, Flows, Report, Spread
-from vermilion.text.phrases import few, percent, time_or_dash, timing_phrase
+from vermilion.analysis.settings import pace_of
+from vermilion.analysis.violation import Violation
+from vermilion.text.phrases import (
+    computing_phrase,
+    few,
+    percent,
+    time_or_dash,
+    timing_phrase,
+)
 from vermilion.text.tables import labelled_rows
 from vermilion.text.terminal import printable
 from vermilion.text.units import format_size, format_time
 
 _LISTED = 8
+_TOR_DOWN = re.compile(r"tor-\d+ (killed|died|restarted|started again)")
 
 
 def verdict_sentence(report: Report) -> str:
@@ -16,14 +26,24 @@ def verdict_sentence(report: Report) -> str:
     return {
         "sound": "SOUND: every invariant held.",
         "broken": f"BROKEN: {count:,} violation{'s' * (count != 1)} of the invariants.",
-        "failed": "FAILED: an agent crashed. No invariant broke in what was logged.",
+        "failed": "FAILED: an agent crashed or a plug-in failed. No invariant broke in the logs.",
         "incomplete": "INCOMPLETE: no invariant broke in the part of the run that the logs show.",
     }[report.verdict]
 
 
 def render_report(report: Report) -> str:
+    """First what the user got, and what limits it. Then the run, and the details."""
     period = format_time(report.period_ms * 1e6)
+    violations = [_violation(item) for item in report.violations[:_LISTED]]
+    if len(report.violations) > _LISTED:
+        violations.append(f"--json lists all {len(report.violations):,} violations")
     rows = [
+        ("Agreement", _agreement(report)),
+        *(("", line) for line in (*pace_sentences(report), *_stalls(report))),
+        *_updates(report),
+        ("Delivered", _delivered(report)),
+        *(("Violation", text) for text in violations),
+        *(("Warning", warning) for warning in report.warnings),
         (
             "Run",
             f"{report.tors} ToRs, {report.switches} switches, {report.algorithm}; "
@@ -31,23 +51,40 @@ def render_report(report: Report) -> str:
             f"({timing_phrase(report.timing, report.held_ms)})",
         ),
         *(("Traffic", name) for name in report.traffic[:_LISTED]),
-        ("Agreement", _agreement(report)),
-        *(("", line) for line in _stalls(report)),
         *_speed(report),
         *_bytes(report),
         *_flows(report.flows),
         *_faults(report),
-        *(
-            ("Violation", _violation(report, number))
-            for number in range(len(report.violations))[:_LISTED]
-        ),
-        *(("Warning", warning) for warning in report.warnings),
     ]
-    if len(report.violations) > _LISTED:
-        rows.append(("", f"--json lists all {len(report.violations):,} violations"))
-    return "\n".join(
-        [verdict_sentence(report), labelled_rows(rows), f"{'Folder':<11}{report.run_dir}"]
+    folder = f"{'Folder':<11}{printable(report.run_dir)}"
+    return "\n".join([verdict_sentence(report), labelled_rows(rows), folder])
+
+
+def pace_sentences(report: Report) -> list[str]:
+    """Why periods pass without a commit when nothing is wrong."""
+    stride, _ = pace_of(report.settings, report.compute_time_us)
+    sentence = (
+        f"Computing takes {format_time(report.compute_time_us * 1e3)}, so one epoch in {stride} "
+        f"is computed, and about {percent(1 / stride)} of periods can commit."
     )
+    return [sentence] * (stride > 1)
+
+
+def has_stalled(report: Report) -> bool:
+    """For longer than computing takes."""
+    return report.longest_stall_periods >= max(pace_of(report.settings, report.compute_time_us))
+
+
+def _delivered(report: Report) -> str:
+    totals = report.bytes
+    if not totals.injected:
+        return "nothing, since no traffic was offered"
+    text = (
+        f"{percent(totals.delivered / totals.injected)} of the bytes offered "
+        f"({format_size(totals.delivered)} of {format_size(totals.injected)})"
+    )
+    down = any(_TOR_DOWN.match(fault.description) for fault in report.faults)
+    return text + ", not counting traffic due at a ToR while it was down" * down
 
 
 def _agreement(report: Report) -> str:
@@ -63,7 +100,7 @@ def _agreement(report: Report) -> str:
 
 def _stalls(report: Report) -> list[str]:
     counts = {
-        "longest stall, in periods": report.longest_stall_periods,
+        "longest stall, in periods": report.longest_stall_periods * has_stalled(report),
         "periods with switches on different epochs": report.split_periods,
         "fall-backs to the rotor": report.fallbacks,
     }
@@ -76,16 +113,21 @@ def _times(spread: Spread, unit_ns: float) -> str:
     return ", ".join(f"{name} {format_time((t or 0) * unit_ns)}" for name, t in figures.items())
 
 
-def _speed(report: Report) -> list[tuple[str, str]]:
+def _updates(report: Report) -> list[tuple[str, str]]:
     rows = []
     if (periods := report.update_latency_periods.p50) is not None:
         latency = _times(report.update_latency_ms, 1e6)
         rows.append(("Updates", f"land {periods:.2f} periods after the AllGather: {latency}"))
-        computing = format_time(report.compute_time_us * 1e3) if report.compute_time_us else "none"
+        computing = computing_phrase(report.compute_time_us)
         fabric = _times(report.update_latency_fabric_us, 1e3)
-        rows.append(("", f"in fabric time, of which computing takes {computing}: {fabric}"))
+        rows.append(("", f"in fabric time, of which {computing}: {fabric}"))
+    return rows
+
+
+def _speed(report: Report) -> list[tuple[str, str]]:
+    rows = []
     if report.activation_skew_ms.max:
-        rows.append(("", f"skew among switches: {_times(report.activation_skew_ms, 1e6)}"))
+        rows.append(("Skew", f"among switches: {_times(report.activation_skew_ms, 1e6)}"))
     if report.compute_us.max:
         rows.append(("Compute", f"{_times(report.compute_us, 1e3)} ({report.clock} clock)"))
     return rows
@@ -94,15 +136,18 @@ def _speed(report: Report) -> list[tuple[str, str]]:
 def _bytes(report: Report) -> list[tuple[str, str]]:
     totals = report.bytes
     if not totals.injected:
-        return [("Bytes", "none injected")]
-    share = percent(totals.delivered / totals.injected)
+        return []
     fates = (
-        f"{format_size(totals.delivered)} delivered ({share})",
+        f"{format_size(totals.delivered)} delivered",
         f"{format_size(totals.queued)} queued",
         f"{format_size(totals.lost)} lost",
         f"{format_size(totals.misdelivered)} misdelivered",
     )
     rows = [("Bytes", f"{format_size(totals.injected)} injected: {', '.join(fates)}")]
+    if report.dark_share:
+        rows.append(
+            ("Dark", f"{report.dark_share * 100:.3g}% of demand cells, for want of an announcement")
+        )
     if report.lost_by_cause:
         causes = (f"{format_size(size)} {cause}" for cause, size in report.lost_by_cause.items())
         rows.append(("Lost", ", ".join(causes)))
@@ -121,7 +166,7 @@ def _flows(flows: Flows) -> list[tuple[str, str]]:
 def flow_fates(flows: Flows) -> str:
     """Empty if the run had no flows."""
     others = {
-        "damaged (they lost bytes, which nothing resends)": flows.damaged,
+        "damaged": flows.damaged,
         "dropped": flows.dropped,
         "unfinished": flows.unfinished,
         "not started": flows.not_started,
@@ -149,8 +194,7 @@ def _faults(report: Report) -> list[tuple[str, str]]:
     return rows
 
 
-def _violation(report: Report, number: int) -> str:
-    violation = report.violations[number]
+def _violation(violation: Violation) -> str:
     epoch = "" if violation.epoch is None else f", epoch {violation.epoch}"
     return f"{violation.invariant}{epoch}, {few(violation.agents)}: {violation.detail}"
 

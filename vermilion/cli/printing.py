@@ -1,6 +1,5 @@
 """Printing a command's result, as words or as JSON."""
 
-import sys
 from typing import TYPE_CHECKING
 
 import typer
@@ -17,11 +16,13 @@ def print_json(document: object) -> None:
 
 def end_with_report(report: "Report", as_json: bool) -> None:
     from vermilion.analysis.text import render_report
+    from vermilion.text.terminal import say
 
     if as_json:
         print_json(report)
         for warning in report.warnings:
-            print(f"warning: {warning}", file=sys.stderr)
+            for line in f"warning: {warning}".split("\n"):
+                say(line)
     else:
         print(render_report(report))
     if report.exit_status:

@@ -39,11 +39,7 @@ def run_code(cluster: Cluster, tor: int | str, source: str) -> None:
         raise InputError(f"The code is not valid Python: {error}.") from None
     try:
         for statement in statements:
-            if isinstance(statement, ast.Expr):
-                code = compile(ast.Interactive([statement]), "<code>", "single")
-            else:
-                code = compile(ast.Module([statement], []), "<code>", "exec")
-            exec(code, namespace)
+            exec(compile(ast.Interactive([statement]), "<code>", "single"), namespace)
     except (VermilionError, BrokenPipeError):
         raise
     except Exception as error:
@@ -71,6 +67,19 @@ def interact(cluster: Cluster, tor: int | str, leaving: str) -> None:
             else:
                 super()._handle_exception(e)
 
+        def _compile_with_flags(self, code: str, mode: str) -> Any:
+            if mode != "exec":
+                return super()._compile_with_flags(code, mode)
+            # As at Python's own prompt, each expression among statements is shown.
+            flags = self.get_compiler_flags()
+            statements = compile(code, "<stdin>", "exec", flags | ast.PyCF_ONLY_AST, True).body
+            return compile(ast.Interactive(statements), "<stdin>", "single", flags, True)
+
+        def show_expression(self, value: object) -> None:
+            if value is not None:
+                self._store_eval_result(value)
+                self._show_result(value)
+
         def _show_result(self, result: object) -> None:
             # ptpython would colour a table as if it were Python code, and wrap it.
             if type(result).__module__.startswith("vermilion"):
@@ -92,4 +101,8 @@ def interact(cluster: Cluster, tor: int | str, leaving: str) -> None:
     index, tors = cluster.tor(tor).index, cluster._config.fabric.tors
     dst = (index + min(tors // 2 + 1, tors - 1)) % tors
     print(HELP.format(cluster=cluster, tor=index, dst=dst, leaving=leaving))
-    repl.run()
+    sys.displayhook = repl.show_expression
+    try:
+        repl.run()
+    finally:
+        sys.displayhook = sys.__displayhook__

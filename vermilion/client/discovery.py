@@ -1,5 +1,6 @@
 """Finds the cluster that a command means, and tells whether a run is still going."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -8,6 +9,8 @@ from vermilion.client.control import Control, StoppedError, SupervisorControl
 from vermilion.client.multihost_control import MultihostControl, control_by_config
 from vermilion.run.folder import Run, open_run, recent_folders
 from vermilion.supervisor.notes import Record
+from vermilion.text.phrases import few
+from vermilion.text.terminal import Notify
 
 
 def control_of(run: Run) -> Control | None:
@@ -38,11 +41,38 @@ def find_control(run_dir: Path | str | None, config: Path | str | None = None) -
         if control := _reach(open_run(run_dir)):
             return control
         raise InputError(f"No cluster is running in {run_dir}; `vermilion report` reads its logs.")
+    for control in _running():
+        return control
+    raise InputError("No cluster is running; start one with `vermilion launch 32 --detach`.")
+
+
+def _running() -> Iterator[Control]:
+    """Newest first. A run on several hosts may have several folders, and comes once."""
+    found: list[Run] = []
     for folder in recent_folders():
         with suppress(InputError):
-            if control := control_of(open_run(folder)):
-                return control
-    raise InputError("No cluster is running; start one with `vermilion launch 32 --detach`.")
+            run = open_run(folder)
+            if not any(known.is_same(run.info) for known in found) and (control := control_of(run)):
+                found.append(run)
+                yield control
+
+
+def running_folders() -> list[Path]:
+    return [control.run.folder for control in _running()]
+
+
+def pick_folder(notify: Notify, *, running: bool = False) -> Path:
+    """The run that a command means if it names none, and says which.
+
+    That is the latest that is going on or else, unless it must be `running`, the latest of all.
+    """
+    if not (going := running_folders()):
+        going = [find_control(None).run.folder if running else open_run(None).folder]
+        notify(f"Using the latest run, {going[0]}.")
+    else:
+        others = f" Also running: {few([str(folder) for folder in going[1:]])}." * (len(going) > 1)
+        notify(f"Using the latest run that is still going, {going[0]}.{others}")
+    return going[0]
 
 
 def is_running(run: Run) -> bool:

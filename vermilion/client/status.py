@@ -10,10 +10,12 @@ from controlplane.model.config import Config
 from controlplane.model.faults import LINK_ACTIONS
 from controlplane.model.names import agent_names, is_tor
 from controlplane.protocol.commands import Status
+from controlplane.protocol.events import LedgerTotals
+from vermilion.analysis.last_ledgers import last_ledgers
 from vermilion.run.folder import Run
 from vermilion.run.machine import overload_advice
 from vermilion.supervisor.notes import Roster
-from vermilion.text.phrases import few, timing_phrase
+from vermilion.text.phrases import computing_phrase, counted, few, timing_phrase
 from vermilion.text.tables import labelled_rows
 from vermilion.text.units import format_size, format_time
 
@@ -30,18 +32,21 @@ class ClusterStatus(msgspec.Struct, kw_only=True):
     period_ms: float
     timing: str
     held_ms: float  # real time for which the clock has waited
+    compute_time_us: float
     epoch: int | None  # the newest that a switch runs; None on the plain rotor
     digest: str | None
     agreeing: int  # ToRs that computed that digest for that epoch
     switches_on_epoch: int
-    update_latency_ms: float | None  # the median of recent updates
+    update_latency_ms: float | None  # the median of recent updates; None in a stall
     update_latency_periods: float | None
     update_latency_fabric_us: float | None
+    stalled_periods: int  # since the last update, once the next is overdue
     down: list[str]
     paused: list[str]
     lagging: list[str]  # silent, behind the clock, or a switch on an older epoch
     outvoted: list[str]
-    bytes: dict[str, int]  # of the agents that answered, in their present lives
+    bytes: dict[str, int]  # over all lives, those that did not answer as last logged
+    bytes_unseen: list[str]  # agents with a life whose log cannot be read from here
     faults: list[str]  # on links and clocks, since the last full heal
     pids: dict[str, int]
     warnings: list[str]
@@ -66,15 +71,19 @@ class ClusterStatus(msgspec.Struct, kw_only=True):
                 (
                     "Updates",
                     f"latency {latency}, {self.update_latency_periods:.2f} periods; "
-                    f"{format_time((self.update_latency_fabric_us or 0) * 1e3)} of fabric time",
+                    f"{format_time((self.update_latency_fabric_us or 0) * 1e3)} of fabric time, "
+                    f"of which {computing_phrase(self.compute_time_us)}",
                 )
             )
+        elif self.stalled_periods:
+            rows.append(("Updates", f"stalled: none for {counted(self.stalled_periods, 'period')}"))
         sizes = (f"{format_size(size)} {what}" for what, size in self.bytes.items())
-        rows.append(("Bytes", ", ".join(sizes)))
+        unseen = f"; not all of {few(self.bytes_unseen)}'s are counted" * bool(self.bytes_unseen)
+        rows.append(("Bytes", ", ".join(sizes) + unseen))
         for label in ("down", "paused", "lagging", "outvoted"):
             if names := getattr(self, label):
                 rows.append((label.title(), ", ".join(names) if len(names) <= 20 else few(names)))
-        rows += [("Fault", fault) for fault in self.faults[-5:]]
+        rows += [("Fault", fault) for fault in self.faults]
         return labelled_rows(rows + [("Warning", warning) for warning in self.warnings])
 
 
@@ -96,8 +105,11 @@ def summarise(run: Run, roster: Roster, answers: dict[str, Status]) -> ClusterSt
     computed = {
         name: item.digest for name, a in tors.items() for item in a.computed if item.epoch == epoch
     }
-    latencies = [item.latency_ms for a in switches.values() for item in a.activated.values()]
-    waits = [p - item.epoch for a in switches.values() for p, item in a.activated.items()]
+    stalled = _stalled_periods(config, list(switches.values()))
+    updates = [] if stalled else [item for a in switches.values() for item in a.activated.items()]
+    latencies = [item.latency_ms for _, item in updates]
+    waits = [landed - item.epoch for landed, item in updates]
+    sizes, unseen = _bytes(run, roster, answers)
     latency_ms = median(latencies) if latencies else None
     names = agent_names(config.fabric)
     awake = [name for name in names if name in roster.pids and name not in roster.paused]
@@ -109,6 +121,7 @@ def summarise(run: Run, roster: Roster, answers: dict[str, Status]) -> ClusterSt
         period_ms=period_ms,
         timing=config.timing,
         held_ms=round(roster.held_ns / 1e6, 3),
+        compute_time_us=config.compute_ns / 1e3,
         epoch=epoch,
         digest=digest,
         agreeing=sum(theirs == digest for theirs in computed.values()),
@@ -118,6 +131,7 @@ def summarise(run: Run, roster: Roster, answers: dict[str, Status]) -> ClusterSt
         update_latency_fabric_us=median_low(waits) * config.fabric.period_ns / 1e3
         if waits
         else None,
+        stalled_periods=stalled,
         down=[name for name in names if name not in roster.pids],
         paused=roster.paused,
         lagging=[
@@ -128,7 +142,8 @@ def summarise(run: Run, roster: Roster, answers: dict[str, Status]) -> ClusterSt
             or (name in switches and epoch is not None and name not in on_epoch)
         ],
         outvoted=[name for name in names if computed.get(name, digest) != digest],
-        bytes=_bytes(answers),
+        bytes=sizes,
+        bytes_unseen=unseen,
         faults=_faults_in_force(roster, config),
         pids=roster.pids,
         warnings=roster.warnings or _overload(run, answers),
@@ -143,15 +158,43 @@ def _caught_changing(
     return len(running) > 1 and asked_ns < SlotClock(config).boundary_of(newest + 1)
 
 
-def _bytes(answers: dict[str, Status]) -> dict[str, int]:
-    ledgers = [answer.ledger for answer in answers.values()]
-    return {
-        "injected": sum(ledger.injected for ledger in ledgers),
-        "delivered": sum(ledger.delivered for ledger in ledgers),
-        "queued": sum(ledger.queued for ledger in ledgers),
-        "lost": sum(sum(ledger.lost.values()) + ledger.misdelivered for ledger in ledgers),
+def _stalled_periods(config: Config, switches: list[Status]) -> int:
+    if not switches:
+        return 0
+    born = min(answer.ledger.first_period for answer in switches)
+    last = max((period for answer in switches for period in answer.activated), default=born)
+    since = max(answer.period for answer in switches) - last
+    slowed = 1 << int(config.compute_delay_periods).bit_length()
+    return since if since > max(config.stride, config.update_periods, slowed) + 1 else 0
+
+
+def _bytes(
+    run: Run, roster: Roster, answers: dict[str, Status]
+) -> tuple[dict[str, int], list[str]]:
+    """A ledger counts one life, so earlier lives' and silent agents' come from their logs."""
+    ledgers: list[LedgerTotals] = []
+    unseen, died_bytes = [], 0
+    for name in agent_names(run.info.config.fabric):
+        answer = answers.get(name)
+        first = answer.ledger.first_period if answer else None
+        lives = {} if first == 0 else dict(last_ledgers(run, name, first))
+        if answer:
+            lives[answer.ledger.first_period] = answer.ledger
+        if 0 not in lives:
+            unseen.append(name)
+        ledgers += lives.values()
+        present = max(lives, default=None) if name in roster.pids else None
+        died_bytes += sum(ledger.queued for born, ledger in lives.items() if born != present)
+    injected = sum(ledger.injected for ledger in ledgers)
+    sizes = {
+        "injected": injected,
+        # Agents answer a moment apart, and a receiver may be the later.
+        "delivered": min(injected, sum(ledger.delivered for ledger in ledgers)),
+        "queued": sum(ledger.queued for ledger in ledgers) - died_bytes,
+        "lost": sum(sum(item.lost.values()) + item.misdelivered for item in ledgers) + died_bytes,
         "misdelivered": sum(ledger.misdelivered for ledger in ledgers),
     }
+    return sizes, unseen
 
 
 def _faults_in_force(roster: Roster, config: Config) -> list[str]:

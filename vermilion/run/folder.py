@@ -1,9 +1,11 @@
 """Run folders: making one, opening one, and finding the latest."""
 
 import os
+import stat
+import tempfile
 import time
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -157,8 +159,20 @@ def state_folder() -> Path:
     return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state", "vermilion")
 
 
-def _index() -> Path:
-    return state_folder() / "runs"
+def _indexes(*, make: bool = False) -> Iterator[Path]:
+    """Where runs are noted: in the state folder or, if that cannot be written, a temporary one."""
+    home = Path()
+    with suppress(RuntimeError):
+        home = state_folder()
+        yield home / "runs"
+    with suppress(OSError):
+        name = f"vermilion-runs-{os.getuid()}-{zlib.crc32(bytes(home)):08x}"
+        spare = Path(tempfile.gettempdir(), name)
+        if make:
+            spare.mkdir(mode=0o700, exist_ok=True)
+        status = spare.lstat()  # anyone may have made it
+        if status.st_uid == os.getuid() and stat.filemode(status.st_mode) == "drwx------":
+            yield spare
 
 
 def remember(folder: Path, unix_ns: int | None = None) -> None:
@@ -166,13 +180,19 @@ def remember(folder: Path, unix_ns: int | None = None) -> None:
 
     Agents that share a folder give the same time, and so make one entry between them.
     """
-    with suppress(OSError, RuntimeError):
-        _index().mkdir(parents=True, exist_ok=True)
-        entry = f"{unix_ns or time.time_ns()}-{zlib.crc32(bytes(folder)):08x}"
-        (_index() / entry).symlink_to(folder)
-        for link in sorted(_index().iterdir())[:-REMEMBERED_RUNS]:
-            if not _seems_live(link):  # a cluster that still runs must stay within reach
-                link.unlink()
+    entry = f"{unix_ns or time.time_ns()}-{zlib.crc32(bytes(folder)):08x}"
+    for index in _indexes(make=True):
+        try:
+            index.mkdir(parents=True, exist_ok=True)
+            with suppress(FileExistsError):
+                (index / entry).symlink_to(folder)
+        except OSError:
+            continue
+        with suppress(OSError):
+            for link in sorted(index.iterdir())[:-REMEMBERED_RUNS]:
+                if not _seems_live(link):  # a cluster that still runs must stay within reach
+                    link.unlink()
+        return
 
 
 def _seems_live(folder: Path) -> bool:
@@ -183,7 +203,9 @@ def _seems_live(folder: Path) -> bool:
 
 def recent_folders() -> list[Path]:
     """Newest first."""
-    with suppress(OSError, RuntimeError):
-        links = sorted(_index().iterdir(), reverse=True)
-        return [link.resolve() for link in links if (link / "run.json").exists()]
-    return []
+    links: list[Path] = []
+    for index in _indexes():
+        with suppress(OSError):
+            links += [link for link in index.iterdir() if os.access(link / "run.json", os.R_OK)]
+    links.sort(key=lambda link: link.name, reverse=True)
+    return list(dict.fromkeys(link.resolve() for link in links))

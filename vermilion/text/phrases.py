@@ -47,3 +47,7 @@ def timing_phrase(timing: str, held_ms: float) -> str:
         return "virtual clock" if timing == "virtual" else "strict timing on the wall clock"
     held = f"held {format_time(held_ms * 1e6)} in all for the machine" if held_ms else "never held"
     return f"elastic timing, clock {held}"
+
+
+def computing_phrase(compute_time_us: float) -> str:
+    return f"computing takes {format_time(compute_time_us * 1e3) if compute_time_us else 'none'}"

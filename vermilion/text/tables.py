@@ -38,15 +38,14 @@ def csv_table(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> s
 
 
 def labelled_rows(rows: list[tuple[str, str]]) -> str:
-    """Labels on the left, and text wrapped to the terminal on the right."""
-    width = max(40, shutil.get_terminal_size((100, 24)).columns)
-    return "\n".join(
-        textwrap.fill(
-            printable(text),
-            width,
-            initial_indent=f"{label:<11}",
-            subsequent_indent=" " * 11,
-            break_on_hyphens=False,
-        )
-        for label, text in rows
-    )
+    """Labels on the left, and text wrapped to the terminal on the right.
+
+    A text's later lines, such as a traceback's, keep their shape.
+    """
+    width, lines = max(40, shutil.get_terminal_size((100, 24)).columns), []
+    for label, text in rows:
+        first, *rest = map(printable, text.split("\n"))
+        wrapper = textwrap.TextWrapper(width, f"{label:<11}", " " * 11, break_on_hyphens=False)
+        lines.append(wrapper.fill(first))
+        lines += [" " * 11 + line for line in rest]
+    return "\n".join(lines)

@@ -7,6 +7,7 @@ from pathlib import Path
 import msgspec
 
 from vermilion.analysis.report import Report
+from vermilion.analysis.text import flow_fates, has_stalled, pace_sentences
 from vermilion.text.phrases import few, percent, periods_or_dash, time_or_dash
 from vermilion.text.terminal import printable
 from vermilion.text.units import format_size, format_time
@@ -44,19 +45,37 @@ def _latency(run: Column, milliseconds: float | None) -> str:
 
 def _never_served(run: Column) -> str:
     raising = sum(reaction.raises_rates for reaction in run.reaction.measured)
+    if run.reaction.never_served is None:
+        return "not known"
     return f"{run.reaction.never_served:,} of {raising:,}" if raising else "-"
 
 
+def _flow_count(fate: str) -> Callable[[Column], str]:
+    return lambda run: "-" if (n := getattr(run.report.flows, fate)) is None else f"{n:,}"
+
+
+_FATES = ("offered", "completed", "damaged", "dropped", "unfinished", "not_started")
 Rows = dict[str, Callable[[Column], str]]
 _AGREEMENT: Rows = {
     "verdict": lambda run: run.report.verdict,
     "periods": lambda run: f"{run.report.periods:,} of {format_time(run.report.period_ms * 1e6)}",
+    "timing": lambda run: run.report.timing,
+    "clock held": lambda run: time_or_dash(
+        run.report.held_ms if run.report.timing == "elastic" else None
+    ),
+    "computing time, fabric": lambda run: time_or_dash(run.report.compute_time_us, 1e3),
     "faults": lambda run: f"{len(run.report.faults):,}",
     "periods committed": lambda run: percent(run.report.commit_rate),
     "epochs unanimous": lambda run: percent(run.report.unanimous_rate),
-    "longest stall": lambda run: f"{run.report.longest_stall_periods:,} periods",
+    "longest stall": lambda run: (
+        f"{run.report.longest_stall_periods * has_stalled(run.report):,} periods"
+    ),
     "update latency, median": lambda run: _latency(run, run.report.update_latency_ms.p50),
     "update latency, p99": lambda run: _latency(run, run.report.update_latency_ms.p99),
+    "in fabric time, median": lambda run: time_or_dash(
+        run.report.update_latency_fabric_us.p50, 1e3
+    ),
+    "in fabric time, p99": lambda run: time_or_dash(run.report.update_latency_fabric_us.p99, 1e3),
 }
 _REACTION: Rows = {
     "reflected after, median": lambda run: periods_or_dash(run.reaction.reflected_periods.p50),
@@ -69,19 +88,21 @@ _BYTES: Rows = {
     "delivered": _delivered,
     "queued at the end": lambda run: format_size(run.report.bytes.queued),
     "lost": lambda run: format_size(run.report.bytes.lost),
+    "demand cells dark": lambda run: percent(run.report.dark_share),
 }
 _FLOWS: Rows = {
-    "completed": lambda run: f"{run.report.flows.completed:,}",
-    "unfinished": lambda run: "-" if run.unfinished_flows is None else f"{run.unfinished_flows:,}",
-    "dropped": lambda run: f"{run.report.flows.dropped:,}",
+    **{fate.replace("_", " "): _flow_count(fate) for fate in _FATES},
     "FCT of completed, median": lambda run: time_or_dash(run.report.flows.fct_us.p50, 1e3),
     "FCT of completed, p99": lambda run: time_or_dash(run.report.flows.fct_us.p99, 1e3),
 }
 
 
 def _differences(runs: list[Column]) -> list[list[str]]:
-    shown_below = ("periods", "wall_period_ns")
+    shown_below = ("periods", "wall_period_ns", "timing", "compute_ns")
     rows = [[key, *(str(run.settings[key]) for run in runs)] for key in runs[0].settings]
+    # What the agents are not given. The traffic's name holds its load.
+    for key in ("algorithm_hash", "estimator_hash", "version"):
+        rows.append([key, *(str(run.report.settings.get(key) or "-") for run in runs)])
     rows.append(["traffic", *(few(run.report.traffic) or "none" for run in runs)])
     return [row for row in rows if len(set(row[1:])) > 1 and row[0] not in shown_below]
 
@@ -99,10 +120,7 @@ def render_comparison(runs: list[Column]) -> str:
     def fill(rows: Rows) -> list[list[str]]:
         return [[label, *map(cell, runs)] for label, cell in rows.items()]
 
-    any_flows = any(
-        run.report.flows.completed or run.report.flows.dropped or run.unfinished_flows
-        for run in runs
-    )
+    any_flows = any(flow_fates(run.report.flows) for run in runs)
     sections = {
         "Settings that differ": _differences(runs),
         "Agreement": fill(_AGREEMENT),
@@ -122,5 +140,10 @@ def render_comparison(runs: list[Column]) -> str:
     for title, rows in sections.items():
         lines += [title, *map(line, rows)] if rows else []
     for title, run in zip(head[1:], runs, strict=True):
-        lines += [f"Warning, {title}: {printable(warning)}" for warning in run.report.warnings]
+        notes = pace_sentences(run.report)
+        if run.reaction.never_served is None and run.reaction.changes:
+            notes.append("Being served is not measured, since reading a run never runs its code.")
+        texts = [f"Note, {title}: {note}" for note in notes]
+        texts += [f"Warning, {title}: {warning}" for warning in run.report.warnings]
+        lines += [printable(line) for text in texts for line in text.split("\n")]
     return "\n".join(lines)

@@ -12,7 +12,13 @@ from controlplane.protocol.events import Event, Header
 from vermilion.analysis.lives import DOWN, UNSEEN
 from vermilion.analysis.report import FaultSeen
 from vermilion.analysis.text import faults_by_period
-from vermilion.text.phrases import counted, name_ranges, time_or_dash
+from vermilion.text.phrases import (
+    computing_phrase,
+    counted,
+    name_ranges,
+    time_or_dash,
+    timing_phrase,
+)
 from vermilion.text.tables import labelled_rows
 from vermilion.views.epochs import Epoch, due_period, epoch_table, outcome_phrase
 from vermilion.views.recording import Recording
@@ -66,6 +72,7 @@ class EpochObserver:
         self.epoch = epoch
         self.computed: dict[str, events.ScheduleComputed] = {}
         self.paced: set[str] = set()
+        self.failed: dict[str, str] = {}  # the plug-in's role, by ToR
         self.skips: dict[tuple[str, int], events.UpdateSkipped] = {}
 
     def __call__(self, header: Header, event: Event, when: float) -> None:
@@ -75,6 +82,8 @@ class EpochObserver:
             self.computed[header.agent] = event
         elif isinstance(event, events.ComputationSkipped) and event.epoch == self.epoch:
             self.paced.add(header.agent)
+        elif isinstance(event, events.PluginFailed) and event.epoch == self.epoch:
+            self.failed[header.agent] = event.role
         elif isinstance(event, events.UpdateSkipped):
             self.skips[header.agent, header.period] = event
 
@@ -119,6 +128,8 @@ def _absence(recording: Recording, name: str, period: int, needed: float) -> str
 
 def _why_no_vote(recording: Recording, observer: EpochObserver, name: str) -> str:
     needed = 0.9 + recording.config.compute_delay_periods
+    if name in observer.failed:
+        return f"its {observer.failed[name]} failed"
     if name in observer.paced:
         return "left this epoch out, since computing takes longer than a period"
     if observer.epoch + needed > recording.periods.end:
@@ -129,6 +140,9 @@ def _why_no_vote(recording: Recording, observer: EpochObserver, name: str) -> st
 def _switch_part(recording: Recording, observer: EpochObserver, index: int) -> SwitchPart:
     epoch, name = observer.epoch, switch_name(index)
     part, due = SwitchPart(name), due_period(epoch, recording.config)
+    if epoch % recording.config.stride:
+        part.why_not = "had nothing to activate"
+        return part
     if (committed := recording.collector.commits.get(epoch, {}).get(index)) is not None:
         part.committed_ms = round((committed - epoch - 0.5) * recording.report.period_ms, 3)
     activations = recording.evidence.activations[name]
@@ -175,6 +189,10 @@ def render_epoch(detail: EpochDetail, recording: Recording) -> str:
             f" + vote {time_or_dash(summary.vote_ms)} + wait {time_or_dash(summary.wait_ms)}"
         )
         rows.append(("Latency", f"{time_or_dash(summary.latency_ms)} = {parts}"))
+    if summary.latency_fabric_us is not None:
+        fabric = time_or_dash(summary.latency_fabric_us, 1e3)
+        text = f"{fabric} in fabric time, of which {computing_phrase(report.compute_time_us)}"
+        rows.append(("Latency" * (summary.gather_ms is None), text))
     rows += [
         ("Violation", f"{violation.invariant}: {violation.detail}")
         for violation in report.violations
@@ -185,7 +203,9 @@ def render_epoch(detail: EpochDetail, recording: Recording) -> str:
         f"{time_or_dash(report.period_ms)}"
     )
     if report.clock == "virtual":
-        clock += ", and computing takes only its configured delay"
+        clock += ", and computing takes only its configured time"
+    else:
+        clock += f"; {timing_phrase(report.timing, report.held_ms)}"
     headline = f"Epoch {summary.epoch}, {outcome_phrase(summary, report.tors)}."
     return f"{headline}\n{labelled_rows([*rows, ('Clock', clock)])}"
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from itertools import accumulate, pairwise
 
 import msgspec
+import numpy as np
 
 from controlplane.model.config import Config
 from controlplane.model.names import index_of, is_tor
@@ -15,7 +16,7 @@ from vermilion.views.recording import Recording
 REASONS = {
     "not_computed": "no ToR computed it",
     "too_few_votes": "too few ToRs computed it to make a majority",
-    "split_votes": "the ToRs held different rows, and no schedule had a majority",
+    "split_votes": "the ToRs computed different schedules, and none had a majority",
     "votes_not_received": "a majority agreed, but their votes reached no switch in time",
     "not_activated": "it was committed, but no switch went on to run it",
 }
@@ -25,7 +26,7 @@ class Epoch(msgspec.Struct):
     """Its fields are the columns of `vermilion report --csv`. Times are on the run's clock."""
 
     epoch: int
-    outcome: str  # unanimous, majority, committed, skipped, unfinished or unknown
+    outcome: str  # unanimous, majority, committed, skipped, not_due, unfinished or unknown
     reason: str | None = None  # why it was skipped
     digest: str | None = None
     tors_computed: int = 0
@@ -40,11 +41,24 @@ class Epoch(msgspec.Struct):
     vote_ms: float | None = None
     wait_ms: float | None = None
     skew_ms: float | None = None
+    latency_fabric_us: float | None = None
 
 
 def due_period(epoch: int, config: Config) -> int:
     """The period in which an epoch lands if nothing goes wrong."""
-    return epoch + math.ceil(0.5 + config.compute_delay_periods)
+    return epoch + max(config.update_periods, math.ceil(0.5 + config.compute_delay_periods))
+
+
+def computation_end(started: float, logged: float, config: Config) -> float:
+    """In periods. A ToR logs its result at once, and holds it for the computing time."""
+    if not config.compute_ns:
+        return logged
+    fabric = config.fabric
+    wall = 0, 0.5, 1
+    within_ns = 0, fabric.round_robin_slots * fabric.slot_ns, fabric.period_ns
+    ready_ns = np.interp(started % 1, wall, within_ns) + config.compute_ns
+    periods, rest_ns = divmod(float(ready_ns), fabric.period_ns)
+    return max(logged, started // 1 + periods + float(np.interp(rest_ns, within_ns, wall)))
 
 
 def last_activation(recording: Recording, epoch: int) -> Activation:
@@ -86,6 +100,7 @@ def _epoch(recording: Recording, number: int, switches: dict[int, int]) -> Epoch
         epoch.rows = fabric.tors - len(missing)
     epoch.switches_activated, epoch.activated_period = len(activations), last.period
     epoch.latency_ms = round(last.latency_ms, 3)
+    epoch.latency_fabric_us = (last.period - number) * fabric.period_ns / 1e3
     together = [item.time for item in activations if item.period == activations[0].period]
     if len(together) >= min(2, fabric.switches):
         epoch.skew_ms = round((max(together) - min(together)) * period_ms, 3)
@@ -105,7 +120,8 @@ def _latency_parts(recording: Recording, activation: Activation, switch: int) ->
     committed = collector.commits.get(epoch, {}).get(switch)
     if len(winners) <= deciding or committed is None:
         return None
-    ended, started = winners[deciding]
+    logged, started = winners[deciding]
+    ended = computation_end(started, logged, recording.config)
     marks_ms = [(t - epoch - 0.5) * recording.report.period_ms for t in (started, ended, committed)]
     # Skewed clocks can put the marks out of order; the parts still add up to the latency.
     ordered = accumulate([0.0, *marks_ms, activation.latency_ms], max)
@@ -121,7 +137,9 @@ def _explain_absence(recording: Recording, epoch: Epoch) -> None:
         for name, history in recording.evidence.histories.items()
         if history.unseen and not history.saw_all_of(epoch.epoch, due + 0.6)
     ]
-    if due >= periods.end:
+    if epoch.epoch % recording.config.stride:
+        epoch.outcome = "not_due"
+    elif due >= periods.end:
         epoch.outcome = "unfinished"
     elif not all(map(is_tor, unseen)):
         epoch.outcome = "unknown"
@@ -144,6 +162,7 @@ def outcome_phrase(epoch: Epoch, tors: int) -> str:
         "unanimous": f"unanimous: {epoch.tors_agreeing} of {tors} ToRs agreed, all that were up",
         "majority": f"committed by a majority: {epoch.tors_agreeing} of {tors} ToRs agreed",
         "committed": "committed; some ToRs' lines are missing, so their votes are not known",
+        "not_due": "not due: by plan, the ToRs were still computing an earlier one",
         "unfinished": "unfinished: the logs end before it was due",
         "unknown": "unknown: a switch's lines are missing",
     }[epoch.outcome]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from controlplane.model.config import ALGORITHMS
+from controlplane.model.config import ALGORITHMS, Config
 from controlplane.model.fabric import Fabric
 from controlplane.model.names import tor_name
 from controlplane.protocol.computation import compute, demand_of, links_in, pack_row
@@ -21,20 +21,45 @@ class Rebuilt:
     circuits_bps: Matrix
     dead_tors: tuple[int, ...]
     dead_switches: tuple[int, ...]
+    rates_bps: NDArray[np.int64] | None  # [ToR, switch], if the rows named a dead or slow link
 
 
 def to_bps(bytes_a_period: NDArray[np.integer], fabric: Fabric) -> Matrix:
     return bytes_a_period.astype(np.float64) * (8e9 / fabric.period_ns)
 
 
-def circuits_bps(slots: NDArray[np.int16], fabric: Fabric) -> Matrix:
-    """What a schedule can carry from each source to each destination."""
+def circuits_bps(
+    slots: NDArray[np.int16], fabric: Fabric, rates_bps: NDArray[np.int64] | None = None
+) -> Matrix:
+    """What a schedule can carry from each source to each destination.
+
+    A circuit runs at its slower end. `rates_bps` is [ToR, switch], and None is the fabric's own.
+    """
     tors = fabric.tors
-    cells = slots.reshape(-1, tors)
-    pairs = (np.arange(tors) * tors + cells)[cells >= 0]
-    counts = np.bincount(pairs, minlength=tors * tors).reshape(tors, tors)
-    np.fill_diagonal(counts, 0)
-    return to_bps(counts * fabric.cell_bytes, fabric)
+    cells = slots.reshape(-1, fabric.switches, tors)
+    lit = cells >= 0
+    pairs = (np.arange(tors) * tors + cells)[lit]
+    if rates_bps is None and fabric.has_equal_rates:
+        sizes = np.bincount(pairs, minlength=tors * tors) * fabric.cell_bytes
+    else:
+        rates = fabric.link_rates_bps() if rates_bps is None else rates_bps.tolist()
+        cell_bytes = np.array([list(map(fabric.cell_bytes_at, links)) for links in rates]).T
+        far_bytes = cell_bytes[np.arange(fabric.switches)[:, None], cells]
+        weights = np.minimum(cell_bytes, far_bytes)[lit]
+        sizes = np.bincount(pairs, weights, tors * tors).astype(np.int64)
+    square = sizes.reshape(tors, tors)
+    np.fill_diagonal(square, 0)
+    return to_bps(square, fabric)
+
+
+def why_no_circuits(config: Config) -> str | None:
+    """None if a run's circuits can be computed again."""
+    if config.algorithm in ALGORITHMS:
+        return None
+    return (
+        f"The circuits are not known: only the scheduler {config.algorithm} could compute them "
+        "again, and reading a run never runs its code."
+    )
 
 
 def rebuild(recording: Recording, epoch: int) -> Rebuilt | None:
@@ -51,15 +76,16 @@ def rebuild(recording: Recording, epoch: int) -> Rebuilt | None:
         dead = sum(1 << switch for switch in links_in(rows, config.fabric)[0])
         tail = pack_row(bytearray(), config, dead)
         rows = {tor: row[: -len(tail)] + tail for tor, row in rows.items()}
-    if not rows or config.algorithm not in ALGORITHMS:  # reading a run never runs a user's code
+    if not rows or why_no_circuits(config):
         return None
     if (candidate := compute(rows, config)).digest != activations[0].digest:
         return None
     return Rebuilt(
         to_bps(demand_of(rows, config), config.fabric),
-        circuits_bps(candidate.slots, config.fabric),
+        circuits_bps(candidate.slots, config.fabric, candidate.rates_bps),
         missing,
         tuple(candidate.dead_switches),
+        candidate.rates_bps,
     )
 
 

@@ -11,7 +11,7 @@ from controlplane.schedulers.build import build_slots
 from vermilion.analysis.lives import DOWN
 from vermilion.analysis.report import Spread, spread_of
 from vermilion.views.epochs import last_activation, missing_rows
-from vermilion.views.matrices import Matrix, Rebuilt, circuits_bps, rebuild
+from vermilion.views.matrices import Matrix, Rebuilt, circuits_bps, rebuild, why_no_circuits
 from vermilion.views.recording import Change, Recording
 
 SERVED_SHARE = 0.9
@@ -19,7 +19,7 @@ MOST_CHANGES = 500  # of more, an even sample is measured
 MOST_EPOCHS = 500  # that are searched after a change
 _CACHE_BYTES = 32 << 20
 
-Outage = tuple[tuple[int, ...], tuple[int, ...]]  # ToRs, then switches
+Outage = tuple[tuple[int, ...], tuple[int, ...], bytes]  # ToRs, switches, and any links' rates
 
 
 class Reaction(msgspec.Struct):
@@ -38,7 +38,7 @@ class Reactions(msgspec.Struct):
     changes: int
     reflected_periods: Spread
     served_periods: Spread
-    never_served: int  # of those measured that raised a rate
+    never_served: int | None  # of those measured that raised a rate; None without the circuits
     measured: list[Reaction]
 
 
@@ -47,11 +47,12 @@ def measure_reactions(recording: Recording) -> Reactions:
     changes = [change for change in changes if change.period < recording.periods.end]
     search = _Search(recording, changes)
     measured = [search.follow(change) for change in changes[:: len(changes) // MOST_CHANGES + 1]]
+    never_served = sum(r.raises_rates and r.served_epoch is None for r in measured)
     return Reactions(
         len(changes),
         spread_of([r.reflected_periods for r in measured if r.reflected_periods is not None]),
         spread_of([r.served_periods for r in measured if r.served_periods is not None]),
-        sum(r.raises_rates and r.served_epoch is None for r in measured),
+        None if why_no_circuits(recording.config) else never_served,
         measured,
     )
 
@@ -142,14 +143,17 @@ class _Search:
         return (
             tuple(tor for tor in rebuilt.dead_tors if down(tor_name(tor))),
             tuple(switch for switch in rebuilt.dead_switches if down(switch_name(switch))),
+            b"" if rebuilt.rates_bps is None else rebuilt.rates_bps.tobytes(),
         )
 
     def _ideal(self, rates: Matrix, outage: Outage) -> Matrix:
         """The circuits that the run's scheduler would give if it were told the true rates."""
         fabric, algorithm = self._fabric, self._recording.config.algorithm
         demand = np.minimum(np.ceil(rates * fabric.period_ns / 8e9), 2.0**42).astype(np.int64)
-        slots = build_slots(demand, fabric, algorithm, *outage)
-        return circuits_bps(slots, fabric)
+        tors, switches, links = outage
+        links_bps = np.frombuffer(links, np.int64).reshape(fabric.tors, -1) if links else None
+        slots = build_slots(demand, fabric, algorithm, tors, switches, links_bps)
+        return circuits_bps(slots, fabric, links_bps)
 
 
 def _carried(rates_bps: Matrix, capacity_bps: Matrix) -> float:

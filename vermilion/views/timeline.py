@@ -13,6 +13,7 @@ from controlplane.model.names import agent_names, is_tor
 from controlplane.protocol import events
 from controlplane.protocol.events import Event, Header
 from vermilion.analysis.lives import DOWN, UP
+from vermilion.views.epochs import computation_end, due_period
 from vermilion.views.recording import Recording
 
 _WORK, _PREPARATION, _PHASES = 1, 2, 3
@@ -24,6 +25,7 @@ class Timeline:
     """An observer that turns lines into spans as they pass, and holds them in a temporary file."""
 
     def __init__(self, config: Config) -> None:
+        self._config = config
         self._period_us = config.wall_period_ns / 1e3
         self._pids = {name: pid for pid, name in enumerate(agent_names(config.fabric), start=1)}
         self._spool = SpooledTemporaryFile(16 << 20)  # noqa: SIM115, closed just below
@@ -41,7 +43,8 @@ class Timeline:
             rows = {"epoch": event.epoch, "missing": event.missing, "repaired": event.repaired}
             result = {"epoch": event.epoch, "digest": event.digest, "compute_us": event.compute_us}
             self._keep(self._span(name, _PREPARATION, "gather", event.epoch, started, rows))
-            self._keep(self._span(name, _WORK, "compute", started, when, result))
+            ended = computation_end(started, when, self._config)
+            self._keep(self._span(name, _WORK, "compute", started, ended, result))
         elif isinstance(event, events.EpochCommitted):
             self._committed[name] = event.epoch, when
         elif isinstance(event, events.ScheduleActivated):
@@ -57,7 +60,10 @@ class Timeline:
         elif isinstance(event, events.AgentStarted):
             self._end_reign(name, self._last_seen.get(name, when))
         elif isinstance(event, events.UpdateSkipped | events.ComputationSkipped):
-            self._keep(self._instant(name, header.event, when, msgspec.structs.asdict(event)))
+            # One that was never due is not skipped.
+            wait = due_period(0, self._config) * isinstance(event, events.UpdateSkipped)
+            if header.period >= wait and (header.period - wait) % self._config.stride == 0:
+                self._keep(self._instant(name, header.event, when, msgspec.structs.asdict(event)))
         elif isinstance(event, events.TrafficChanged):
             self._keep(self._instant(name, header.event, when, {"traffic": event.description}))
         self._last_seen[name] = when

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from collections import Counter
 from pathlib import Path
 
 import msgspec
@@ -9,6 +10,8 @@ import pytest
 
 from controlplane.protocol.events import EVENTS
 from tests.vermilion.analysis.altering import alter, report, rewrite
+from vermilion.analysis.each_flow import each_flow
+from vermilion.run.folder import open_run
 
 ROOT = Path(__file__).parents[3]
 
@@ -92,6 +95,16 @@ def test_a_capped_log_gives_the_newest_part_and_exact_totals(simulate):
     assert "Only part of the run" in capped.warnings[0]
 
 
+def test_a_format_2_run_folder_opens_whole():
+    sample = ROOT / "tests" / "samples" / "run-format-2"
+    expected = json.loads((sample.parent / "run-format-2.json").read_text())
+    found = msgspec.to_builtins(report(sample))
+    assert {key: found[key] for key in expected} == expected
+    fates = Counter(flow["fate"] for flow in each_flow(open_run(sample)))
+    assert fates == {fate: expected["flows"][fate] for fate in fates}
+    assert len(fates) == 5
+
+
 def test_a_format_1_run_folder_opens_whole():
     sample = ROOT / "tests" / "samples" / "run-format-1"
     expected = json.loads((sample.parent / "run-format-1.json").read_text())
@@ -99,6 +112,7 @@ def test_a_format_1_run_folder_opens_whole():
     added = {key: found["flows"].pop(key) for key in ("offered", "damaged", "not_started")}
     assert {key: found[key] for key in expected} == expected
     assert {*added.values(), found["dark_share"]} == {None}
+    assert [found["settings"][key] for key in ("tors", "load", "version")] == [3, None, None]
 
 
 @pytest.mark.parametrize(

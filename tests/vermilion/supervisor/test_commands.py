@@ -6,6 +6,7 @@ import resource
 import signal
 import subprocess
 import sys
+import tempfile
 
 import pexpect
 import psutil
@@ -44,6 +45,7 @@ def test_a_detached_cluster_is_reached_by_every_command(cli, tmp_path):
         assert "of 4 agree" in cli("status").stdout
         code = "tor.inject(dst=3, size='1GB'); tor.voq()"
         assert "Queued at ToR 2" in cli("repl", 2, "-c", code).stdout
+        assert cli("repl", "-c", "for n in (1, 2): n; None").stdout == "1\n2\n"
         assert "no ToR 9" in cli("repl", "-c", "tor.inject(dst=9, rate=1)", status=2).stderr
         assert "ZeroDivisionError" in cli("repl", "-c", "1 / 0", status=1).stderr
         assert "already in use" in cli("launch", 4, "--run-dir", "run", status=2).stderr
@@ -53,6 +55,30 @@ def test_a_detached_cluster_is_reached_by_every_command(cli, tmp_path):
     assert follow.stdout.read().count('"agent_stopped"') == 8
     assert follow.wait() == 0
     assert "No cluster is running" in cli("status", status=2).stderr
+
+
+def test_with_several_runs_every_command_picks_the_same_and_says_which(cli, tmp_path, monkeypatch):
+    (tmp_path / "file").touch()  # so that no state folder can be made, as in a read-only home
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "file" / "state"))
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    monkeypatch.setattr(tempfile, "tempdir", None)
+    first, second = tmp_path / "first", tmp_path / "second"
+    options = {"switches": 1, "period": "300ms"}
+    with (
+        vermilion.launch(2, run_dir=first, **options),
+        vermilion.launch(2, run_dir=second, **options),
+    ):
+        cli("simulate", 2, "--periods", 3, "--run-dir", "third")
+        for command in (["status"], ["report"], ["logs", "--last", 1], ["top"], ["repl", "-c", ""]):
+            assert f"still going, {second}. Also running: {first}." in cli(*command).stderr
+        assert json.loads(cli("status", "first", "--json").stdout)["run_dir"] == str(first)
+        assert "not both" in cli("top", "first", "--run-dir", "second", status=2).stderr
+        follow = [*VERMILION, "logs", first, "--follow", "--last", "2"]
+        with subprocess.Popen(follow, stdout=subprocess.PIPE, text=True) as following:
+            assert json.loads(following.stdout.readline())["event"] != "agent_started"
+            assert f"`vermilion stop {second}`" in cli("stop", "first").stderr
+            assert following.stdout.read().count('"agent_stopped"') == 3
+    assert f"the latest run, {tmp_path / 'third'}." in cli("report").stderr
 
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL, signal.SIGHUP])
@@ -90,6 +116,8 @@ def test_the_repl_on_a_real_terminal(tmp_path):
         enter("tor.schedule()", "Most of ToR 0's cells lead to 4")
         enter("tor.inject(dst=0, rate='1G')", "error: ToR 0 cannot send to itself")
         assert "Traceback" not in terminal.before
+        enter("tor.voq(); tor.estimate()", "(?s)Queued at ToR 0.*[Ee]stimate")
+        enter("for n in (111, 222): n * 3\r\r", r"(?s)333.*666")
         enter("cluster.status()", r"\d of 6 agree")
         terminal.expect_exact("\x1b[?2004h")
         terminal.send("cluster.rest\t")

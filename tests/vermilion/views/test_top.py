@@ -2,12 +2,14 @@ import re
 import sys
 from dataclasses import replace
 
+import msgspec
 import numpy as np
 import pexpect
 import pytest
 
 import vermilion
 from controlplane.protocol.commands import GetStatus
+from vermilion.analysis.report import analyse
 from vermilion.supervisor.notes import Roster
 from vermilion.views.epochs import epoch_table
 from vermilion.views.recording import record
@@ -85,6 +87,76 @@ def test_a_frame_fits_the_terminal(watched, colour, tors, width, height):
     assert len(lines) <= height
     assert max(len(STYLE.sub("", line)) for line in lines) <= width
     assert lines[-1].startswith("Agents")
+
+
+@pytest.mark.parametrize("colour", [False, True])
+def test_the_maps_grow_with_the_window_and_keep_their_labels(watched, colour):
+    small, large = (
+        [STYLE.sub("", line) for line in draw_frame(watched[0][11], *size, colour=colour, hint="")]
+        for size in ((80, 24), (200, 60))
+    )
+    assert len(large) > 1.5 * len(small)
+    assert large[2].split() == [*"01234567"] * 2
+    assert [line[:2].strip() for line in large[3:] if line[:2].strip().isdigit()][:8] == [
+        *"01234567"
+    ]
+    assert any(line.startswith("Clock") for line in large)
+
+
+def test_every_fault_is_shown_or_counted(watched):
+    sample = watched[0][30]
+
+    def frame(count):
+        faults = [f"from period 1: loss 5% tor-{tor} <-> switch-0" for tor in range(count)]
+        faulty = replace(sample, status=msgspec.structs.replace(sample.status, faults=faults))
+        lines = draw_frame(faulty, 80, 24, colour=False, hint="")
+        assert len(lines) <= 24
+        return " ".join(" ".join(lines).split())
+
+    assert frame(6).count("loss 5%") == 6
+    assert frame(60).count("loss 5%") + int(re.search(r"(\d+) more", frame(60))[1]) == 60
+
+
+def sample_at(made, period):
+    made.run_until(int((period + 0.38) * 100_000_000))
+    return Watcher(Simulated(made)).sample(on_beat=True)
+
+
+def test_status_counts_the_bytes_of_earlier_lives(simulator):
+    events = [
+        {"period": 8, "action": "kill", "target": "tor-0..2"},
+        {"period": 11, "action": "restart", "target": "tor-0..2"},
+        {"period": 15, "action": "restart", "target": "tor-0"},
+    ]
+    made = simulator(events, traffic="ring", load=0.5)
+    for period in (7, 9, 12, 18):
+        status = sample_at(made, period).status
+        totals = analyse(made.run, running=True).report.bytes
+        assert status.bytes["injected"] == totals.injected > totals.delivered
+        assert (status.bytes_unseen, status.bytes["lost"] > 0) == ([], period > 8)
+        assert status.bytes["delivered"] >= totals.delivered
+    (made.run.folder / "logs" / "tor-1.jsonl").unlink()
+    assert "not all of tor-1's" in " ".join(repr(sample_at(made, 19).status).split())
+
+
+def test_a_stall_shows_no_latency(simulator):
+    made = simulator([{"period": 6, "action": "pause", "target": "tor-0..4"}])
+    assert sample_at(made, 6).status.update_latency_ms == 100
+    sample = sample_at(made, 12)
+    assert (sample.status.update_latency_ms, sample.status.stalled_periods) == (None, 7)
+    assert "stalled: none for 7 periods" in repr(sample.status)
+    assert "stalled for 7" in "".join(draw_frame(sample, 80, 24, colour=False, hint=""))
+
+
+def test_computing_time_is_neither_a_stall_nor_a_skip(simulator):
+    made = simulator(compute_time="130us", periods=40)
+    for period in range(20, 26):
+        sample = sample_at(made, period)
+        assert (sample.status.stalled_periods, sample.status.update_latency_fabric_us) == (0, 150)
+        assert set(sample.outcomes.values()) == {"unanimous"}
+    assert re.search(
+        r"Epochs +={4}\n", "\n".join(draw_frame(sample, 80, 24, colour=False, hint=""))
+    )
 
 
 def test_top_on_a_live_cluster(cli, tmp_path, monkeypatch):

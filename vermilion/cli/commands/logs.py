@@ -1,6 +1,4 @@
 import sys
-from collections import deque
-from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
@@ -29,7 +27,7 @@ def logs(
     epoch: Annotated[int | None, Option("--epoch", metavar="E", help="Only this epoch.")] = None,
     follow: Annotated[bool, Option("--follow", "-f", help="Go on until the run ends.")] = False,
     last: Annotated[
-        int | None, Option("--last", metavar="N", min=0, help="Only the last N lines.")
+        int | None, Option("--last", metavar="N", min=0, help="Only the last N lines so far.")
     ] = None,
     run_dir: RunDir = None,
     as_json: Json = False,
@@ -41,14 +39,13 @@ def logs(
     from controlplane.model.names import agent_names
     from controlplane.protocol.events import EVENTS
     from vermilion.analysis.merge import Wanted, merged_lines, readable
-    from vermilion.client.discovery import control_of
+    from vermilion.client.discovery import control_of, pick_folder
     from vermilion.run.folder import SUPERVISOR, open_runs
     from vermilion.run.scenario import parse_agents
-    from vermilion.text.terminal import printable
+    from vermilion.text.terminal import notify, printable
 
-    if follow and last is not None:
-        raise InputError("--last needs an end to count from, so it does not go with --follow.")
-    run, *others = open_runs([*(folders or []), *([run_dir] if run_dir else [])])
+    named = [*(folders or []), *([run_dir] if run_dir else [])]
+    run, *others = open_runs(named or [pick_folder(notify)])
     if others:
         raise InputError(
             f"{run.folder} and {others[0].folder} hold different runs; give one run's."
@@ -62,9 +59,7 @@ def logs(
         if name not in EVENTS:
             raise unknown("event", name, EVENTS)
     wanted = Wanted(names, set(_split(event)), epoch)
-    lines: Iterable[bytes] = merged_lines(run, wanted, lambda: follow and bool(control_of(run)))
-    if last is not None:
-        lines = deque(lines, maxlen=last)
+    lines = merged_lines(run, wanted, lambda: follow and bool(control_of(run)), last)
     short, count = sys.stdout.isatty() and not as_json, 0
     with suppress(KeyboardInterrupt):
         for count, line in enumerate(lines, start=1):

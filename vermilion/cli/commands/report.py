@@ -9,7 +9,7 @@ import typer
 from controlplane.model.errors import InputError
 from vermilion.cli.options import Json, RunDir
 from vermilion.cli.printing import end_with_report, print_json
-from vermilion.text.terminal import progress_bar
+from vermilion.text.terminal import notify, progress_bar
 
 if TYPE_CHECKING:
     from vermilion.run.folder import Run
@@ -47,11 +47,11 @@ def report(
 ) -> None:
     """Audit a run from its logs: agreement, update latency, bytes and invariants."""
     from vermilion.analysis.report import analyse
-    from vermilion.client.discovery import is_running
+    from vermilion.client.discovery import is_running, pick_folder
     from vermilion.run.folder import open_runs
 
     named = [*(folders or []), *([run_dir] if run_dir else [])]
-    runs = open_runs(named)
+    runs = open_runs(named or [pick_folder(notify)])
     paths = {"html": html, "trace": trace, "csv": csv}
     outputs = {kind: path for kind, path in paths.items() if path}
     if not outputs and epoch is None and len(runs) == 1:

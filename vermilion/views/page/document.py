@@ -9,6 +9,7 @@ from string import Template
 import msgspec
 
 from vermilion.analysis.text import faults_by_period, three_times, verdict_sentence
+from vermilion.text.phrases import computing_phrase
 from vermilion.text.terminal import printable
 from vermilion.views.epochs import Epoch, epoch_table
 from vermilion.views.page import sections
@@ -79,14 +80,14 @@ def _words(
         notes.append(f"Only the first {_MOST_FAULT_MARKS:,} faults are marked.")
     virtual = (
         "This run was simulated. On the virtual clock a computation takes only its configured "
-        "delay, and every message the same time unless a fault says otherwise."
+        "time, and every message the same time unless a fault says otherwise."
     )
     return {
         "name": Path(report.run_dir).name,
         "verdict": report.verdict,
         "verdict_sentence": verdict_sentence(report),
         "findings": paragraphs(sections.findings(recording, reactions)),
-        "warnings": paragraphs(report.warnings, "warning"),
+        "warnings": sections.warnings(report),
         "violations": sections.violations_table(report),
         "run": sections.run_table(recording),
         "clock": report.clock,
@@ -95,6 +96,8 @@ def _words(
         "trouble": sections.trouble_table(recording, epochs),
         "faults": sections.faults_table(report),
         "latency": three_times(report.update_latency_ms, 1e6),
+        "computing": computing_phrase(report.compute_time_us),
+        "fabric_latency": three_times(report.update_latency_fabric_us, 1e3),
         "virtual": paragraphs([virtual] * (report.clock == "virtual"), "note"),
         "reaction_words": sections.reaction_words(recording, reactions),
         "reactions": sections.reaction_table(recording, reactions),

@@ -6,6 +6,7 @@ const [BLUE, SKY, ORANGE, WINE, PALE, INK] = ["#0072b2", "#56b4e9", "#e69f00", "
 
 // In the order of series.Mark: the colour, then the meaning for an epoch, a ToR and a switch.
 const MARKS = [
+  ["#f1f1f1", "not due", "still computing an earlier epoch", "nothing to activate"],
   ["#fff", "unfinished", "the logs end first", "the logs end first"],
   [PALE, "unanimous", "computed the winner", "activated it"],
   ["#999", "lines missing", "lines missing", "lines missing"],
@@ -15,7 +16,7 @@ const MARKS = [
   ["#000", "", "down or paused", "down or paused"],
 ];
 const MARK_KEYS = [
-  "", "agreed", "lines missing", "voted in a skipped epoch", "outvoted; majority only",
+  "not due, while computing", "", "agreed", "lines missing", "voted in a skipped epoch", "outvoted; majority only",
   "no vote, no activation; skipped", "down or paused",
 ];
 const PARTS = [

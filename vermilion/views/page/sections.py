@@ -5,14 +5,29 @@ from collections import Counter
 from collections.abc import Sequence
 
 from vermilion.analysis.report import Report, spread_of
-from vermilion.analysis.text import faults_by_period, flow_fates, three_times
-from vermilion.text.phrases import counted, few, percent, periods_or_dash, time_or_dash
+from vermilion.analysis.text import (
+    faults_by_period,
+    flow_fates,
+    has_stalled,
+    pace_sentences,
+    three_times,
+)
+from vermilion.text.phrases import (
+    computing_phrase,
+    counted,
+    few,
+    percent,
+    periods_or_dash,
+    time_or_dash,
+    timing_phrase,
+)
 from vermilion.text.terminal import printable
 from vermilion.text.units import format_size
 from vermilion.views.epochs import REASONS, Epoch, due_period
+from vermilion.views.matrices import why_no_circuits
 from vermilion.views.page.series import flow_classes
 from vermilion.views.page.snapshots import Snapshots
-from vermilion.views.reaction import Reactions
+from vermilion.views.reaction import Reaction, Reactions
 from vermilion.views.recording import Recording
 
 MOST_ROWS = 200
@@ -55,11 +70,13 @@ def findings(recording: Recording, reactions: Reactions) -> list[str]:
             f"The switches took a new schedule in {percent(report.commit_rate)} of "
             f"{counted(report.periods_judged, 'period')}, and {percent(report.unanimous_rate)} of "
             f"{counted(report.epochs_committed, 'committed epoch')} were unanimous. The median "
-            f"update landed {report.update_latency_periods.p50:.2f} periods after its AllGather."
+            f"update landed {report.update_latency_periods.p50:.2f} periods after its AllGather, "
+            f"which is {time_or_dash(report.update_latency_fabric_us.p50, 1e3)} of fabric time."
         )
     else:
         sentences.append(f"No epoch committed in {counted(report.periods, 'period')}.")
-    if report.longest_stall_periods or report.split_periods:
+    sentences += pace_sentences(report)
+    if has_stalled(report) or report.split_periods:
         sentences.append(
             f"The longest stall was {counted(report.longest_stall_periods, 'period')}. Switches "
             f"ran different epochs in {counted(report.split_periods, 'period')}, and fell back to "
@@ -85,6 +102,16 @@ def _bytes_sentence(report: Report) -> str:
     )
 
 
+def warnings(report: Report) -> Html:
+    """A traceback follows its warning's first line."""
+    parts: list[str] = []
+    for first, *rest in (warning.split("\n") for warning in report.warnings):
+        parts.append(paragraphs([first], "warning"))
+        if rest:
+            parts += ['<pre class="table">', "\n".join(map(escape, rest)), "</pre>"]
+    return Html("".join(parts))
+
+
 def violations_table(report: Report) -> Html:
     rows = [
         (item.invariant, "-" if item.epoch is None else item.epoch, few(item.agents), item.detail)
@@ -102,6 +129,8 @@ def run_table(recording: Recording) -> Html:
         f"{config.ewma_weight:g}",
         "Clocks": f"a period is {time_or_dash(report.period_ms)} on the {report.clock} clock and "
         f"{time_or_dash(fabric.period_ns, 1)} on the fabric clock",
+        "Timing": f"{timing_phrase(report.timing, report.held_ms)}; in fabric time, "
+        f"{computing_phrase(report.compute_time_us)}",
         "Traffic": few(report.traffic) or "none planned at the start",
         "Folder": report.run_dir,
     }
@@ -156,6 +185,8 @@ def reaction_words(recording: Recording, reactions: Reactions) -> Html:
     ):
         if spread.p50 is not None:
             sentences.append(f"{label}: median {spread.p50:.1f} periods, max {spread.max:.1f}.")
+    if why := why_no_circuits(recording.config):
+        sentences.append(f"When it was served is not measured. {why}")
     if reactions.never_served:
         sentences.append(f"Never served, and so left out of that: {reactions.never_served:,}.")
     return paragraphs([" ".join(sentences)])
@@ -169,14 +200,18 @@ def reaction_table(recording: Recording, reactions: Reactions) -> Html:
         link = f'<a href="#matrices" data-epoch="{epoch}">epoch {epoch}</a>'
         return Html(f"{periods_or_dash(periods)}, {time}, {link}")
 
+    def served(item: Reaction) -> Html | str:
+        if not item.raises_rates:
+            return "no rate rose"
+        known = reactions.never_served is not None
+        return reached(item.served_epoch, item.served_periods) if known else "not known"
+
     rows = [
         (
             f"{item.period:.1f}".removesuffix(".0"),
             item.description,
             reached(item.reflected_epoch, item.reflected_periods),
-            reached(item.served_epoch, item.served_periods)
-            if item.raises_rates
-            else "no rate rose",
+            served(item),
         )
         for item in reactions.measured
     ]
@@ -203,6 +238,8 @@ def flow_table(recording: Recording) -> Html:
 
 def snapshot_notes(recording: Recording, snapshots: Snapshots) -> list[str]:
     committed, held, notes = recording.report.epochs_committed, len(snapshots.epochs), []
+    if committed and (why := why_no_circuits(recording.config)):
+        return [why]
     if held + snapshots.unmatched < committed:
         notes.append(
             f"To stay small, this page holds a sample of {held:,} of the {committed:,} committed "

@@ -26,13 +26,14 @@ Values = NDArray[np.float64]
 class Mark(IntEnum):
     """Where epochs share a column, the highest shows. page.js has them in the same order."""
 
-    UNFINISHED = 0
-    AGREED = 1
-    UNKNOWN = 2
-    UNCOMMITTED = 3
-    OUTVOTED = 4
-    MISSED = 5
-    DOWN = 6
+    NOT_DUE = 0
+    UNFINISHED = 1
+    AGREED = 2
+    UNKNOWN = 3
+    UNCOMMITTED = 4
+    OUTVOTED = 5
+    MISSED = 6
+    DOWN = 7
 
 
 _OUTCOME_MARKS = {
@@ -40,6 +41,7 @@ _OUTCOME_MARKS = {
     "majority": Mark.OUTVOTED,
     "committed": Mark.UNKNOWN,
     "skipped": Mark.MISSED,
+    "not_due": Mark.NOT_DUE,
     "unfinished": Mark.UNFINISHED,
     "unknown": Mark.UNKNOWN,
 }
@@ -99,6 +101,8 @@ def agreement_grid(recording: Recording, epochs: list[Epoch]) -> NDArray[np.uint
             lost = Mark.OUTVOTED if epoch.digest else Mark.UNCOMMITTED
             grid[rows, column] = Mark.AGREED if digest == epoch.digest else lost
     grid[:, grid[0] == Mark.UNFINISHED] = Mark.UNFINISHED
+    idle = grid[0] == Mark.NOT_DUE
+    grid[:, idle] = np.where(grid[:, idle] == Mark.DOWN, Mark.DOWN, Mark.NOT_DUE)
     return grid
 
 

@@ -60,11 +60,17 @@ def watch(attached: Attachment) -> None:
             least_ns = refresh_ns * 9 // 10 if on_beat else 0
 
 
+def _window_size() -> os.terminal_size:
+    """The terminal's own, since COLUMNS and LINES do not follow a window that is resized."""
+    size = os.get_terminal_size()
+    return size if all(size) else shutil.get_terminal_size()
+
+
 def _show_until_quit(sample: Sample, seconds: float) -> bool:
     until, drawn_size = time.monotonic() + seconds, None
     keyboard = [sys.stdin] if sys.stdin.isatty() else []
     while drawn_size is None or time.monotonic() < until:
-        if (size := shutil.get_terminal_size()) != drawn_size:
+        if (size := _window_size()) != drawn_size:
             drawn_size = size
             hint = "q quits" if keyboard else ""
             lines = draw_frame(sample, size.columns, size.lines, colour=wants_colour(), hint=hint)

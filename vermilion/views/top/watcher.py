@@ -47,7 +47,7 @@ class EpochLog:
         delay = due_period(0, self._config)
         oldest = status.period - RECENT + 2
         for epoch in range(max(0, oldest), status.period):
-            if self.outcomes.get(epoch, "skipped") != "skipped":
+            if epoch % self._config.stride or self.outcomes.get(epoch, "skipped") != "skipped":
                 continue
             if epoch in won:
                 agree = all(own.get(epoch) == won[epoch] for born, own in votes if born <= epoch)
@@ -130,10 +130,12 @@ class Watcher:
 
 
 def _maps_of(view: View, config: Config) -> tuple[Matrix, Matrix]:
-    fabric = config.fabric
+    fabric, rates_bps = config.fabric, None
     if view.active:
+        if view.active.rates_bps:
+            rates_bps = np.frombuffer(view.active.rates_bps, np.int64).reshape(fabric.tors, -1)
         demand, slots = view.active.demand, np.frombuffer(view.active.slots, np.int16)
     else:
         demand, slots = view.gathered or bytes(8 * fabric.tors**2), plain_rotor(fabric)
     square = np.frombuffer(demand, np.int64).reshape(fabric.tors, fabric.tors)
-    return to_bps(square, fabric), circuits_bps(slots, fabric)
+    return to_bps(square, fabric), circuits_bps(slots, fabric, rates_bps)
