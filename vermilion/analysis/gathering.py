@@ -16,11 +16,12 @@ from vermilion.analysis.backlog import BacklogWatch
 from vermilion.analysis.circuits import CircuitCheck
 from vermilion.analysis.evidence import Activation, Evidence, PluginFailure
 from vermilion.analysis.lives import History, Life
-from vermilion.analysis.reader import read_log
+from vermilion.analysis.reader import LINES, read_log
 from vermilion.run.folder import SUPERVISOR, Run
 
 # Is shown each line, with its time in periods. Lines come agent by agent, each agent's in order.
 Observer = Callable[[Header, Event, float], None]
+_Handler = Callable[[Life, Any, int, float], None]  # and the line's period and time
 _SLACK_PERIODS = 64  # a line's period cannot run further than this ahead of its timestamp
 _WINDOW = re.compile(r", window \d+ of \d+$")
 _CAUSES = {
@@ -95,7 +96,7 @@ class _Reader:
         self._peers = len(peer_names(name, self._fabric))
         self._is_tor = is_tor(name)
         self._backlog = BacklogWatch()
-        own: dict[type, Callable[[Life, Any, int, float], None]] = (
+        own: dict[type[Event], _Handler] = (
             {
                 events.ScheduleComputed: self._computed,
                 events.RowSent: self._row,
@@ -113,7 +114,10 @@ class _Reader:
                 events.RotorFallback: self._rotor,
             }
         )
-        self._handlers = {**own, LedgerTotals: self._ledger}
+        own[LedgerTotals] = self._ledger
+        self._handlers: dict[type, _Handler] = {
+            LINES[kind]: handler for kind, handler in own.items()
+        }
 
     def take(self, header: Header, event: Event | None, when: float) -> bool:
         """False for a line of a life whose name a later one had taken: no view shows those."""

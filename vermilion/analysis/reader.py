@@ -3,7 +3,11 @@
 import heapq
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import reduce
+from itertools import chain
+from operator import or_
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
@@ -13,9 +17,32 @@ from vermilion.run.folder import Run
 
 LONGEST_LINE = 4 << 20
 _BOM = b"\xef\xbb\xbf"
+_BLOCK = 1 << 18
 
+
+def _with_header(name: str, kind: type[Event]) -> type[msgspec.Struct]:
+    """Both a line's event and its header, since decoding it once takes half the time."""
+    header = [
+        (field.name, field.type) if field.required else (field.name, field.type, field.default)
+        for field in msgspec.structs.fields(Header)
+        if field.name != "event"
+    ]
+    return msgspec.defstruct(
+        kind.__name__, header, bases=(kind,), namespace={"event": name}, tag=name, kw_only=True
+    )
+
+
+LINES = {kind: _with_header(name, kind) for name, kind in EVENTS.items()}
+_decoder: msgspec.json.Decoder[Any] = msgspec.json.Decoder(reduce(or_, LINES.values()))
 _decode_header = msgspec.json.Decoder(Header).decode
-_DECODERS = {name: msgspec.json.Decoder(kind).decode for name, kind in EVENTS.items()}
+_BAD = ValueError, RecursionError, msgspec.DecodeError
+
+
+def own_fields(event: Event) -> dict[str, Any]:
+    """Without those of its header."""
+    return {
+        k: v for k, v in msgspec.structs.asdict(event).items() if k not in Header.__struct_fields__
+    }
 
 
 def log_files(run: Run, agent: str) -> list[Path]:
@@ -29,20 +56,23 @@ def _halves(path: Path) -> list[Path]:
 
 def parse(line: bytes) -> tuple[Header, Event | None] | None:
     """None for a torn or damaged line. The event is None if it is from a later release."""
-    try:
-        header = _decode_header(line)
-        decode = _DECODERS.get(header.event)
-        return header, decode(line) if decode else None
-    except (ValueError, RecursionError, msgspec.DecodeError):
-        return parse(line.removeprefix(_BOM)) if line.startswith(_BOM) else None
+    line = line.removeprefix(_BOM)
+    with suppress(*_BAD):
+        record = _decoder.decode(line)
+        return record, record
+    with suppress(*_BAD):
+        if (header := _decode_header(line)).event not in EVENTS:
+            return header, None
+    return None
 
 
-def read_lines(files: list[Path]) -> Iterator[bytes]:
+def _blocks(files: list[Path]) -> Iterator[bytes]:
+    """Each is whole lines."""
     for path in files:
         # A running agent may rotate a file away. The line numbers then show what is missing.
         with suppress(FileNotFoundError), path.open("rb") as file:
-            while line := file.readline(LONGEST_LINE):
-                yield line
+            while block := file.read(_BLOCK):
+                yield block + file.readline(LONGEST_LINE)
 
 
 def read_log(
@@ -67,13 +97,16 @@ def _interleaved(
 def _records(
     files: list[Path], progress: Callable[[int], object] | None
 ) -> Iterator[tuple[Header, Event | None]]:
-    unreported = 0
-    for line in read_lines(files):
-        unreported += len(line)
-        if progress and unreported > 1 << 20:
-            progress(unreported)
-            unreported = 0
-        if record := parse(line):
-            yield record
+    return chain.from_iterable(_parse_block(block, progress) for block in _blocks(files))
+
+
+def _parse_block(
+    block: bytes, progress: Callable[[int], object] | None
+) -> Iterator[tuple[Header, Event | None]]:
     if progress:
-        progress(unreported)
+        progress(len(block))
+    try:
+        records = _decoder.decode_lines(block)
+    except _BAD:
+        return filter(None, map(parse, block.split(b"\n")))
+    return zip(records, records, strict=True)

@@ -13,6 +13,7 @@ from controlplane.model.names import agent_names, is_tor
 from controlplane.protocol import events
 from controlplane.protocol.events import Event, Header
 from vermilion.analysis.lives import DOWN, UP
+from vermilion.analysis.reader import own_fields
 from vermilion.views.epochs import computation_end, due_period
 from vermilion.views.recording import Recording
 
@@ -48,7 +49,7 @@ class Timeline:
         elif isinstance(event, events.EpochCommitted):
             self._committed[name] = event.epoch, when
         elif isinstance(event, events.ScheduleActivated):
-            details = msgspec.structs.asdict(event)
+            details = own_fields(event)
             epoch, since = self._committed.get(name, (None, when))
             since = since if epoch == event.epoch else when
             self._keep(self._span(name, _PREPARATION, "activation", since, when, details))
@@ -63,7 +64,7 @@ class Timeline:
             # One that was never due is not skipped.
             wait = due_period(0, self._config) * isinstance(event, events.UpdateSkipped)
             if header.period >= wait and (header.period - wait) % self._config.stride == 0:
-                self._keep(self._instant(name, header.event, when, msgspec.structs.asdict(event)))
+                self._keep(self._instant(name, header.event, when, own_fields(event)))
         elif isinstance(event, events.TrafficChanged):
             self._keep(self._instant(name, header.event, when, {"traffic": event.description}))
         self._last_seen[name] = when
