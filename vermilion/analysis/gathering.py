@@ -116,7 +116,7 @@ class _Reader:
         )
         own[LedgerTotals] = self._ledger
         self._handlers: dict[type, _Handler] = {
-            LINES[kind]: handler for kind, handler in own.items()
+            key: handler for kind, handler in own.items() for key in (kind, LINES[kind])
         }
 
     def take(self, header: Header, event: Event | None, when: float) -> bool:

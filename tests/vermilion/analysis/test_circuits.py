@@ -5,16 +5,16 @@ import sys
 
 import pytest
 
-from tests.interpreted import ROOT
+from tests.conftest import ROOT
 from tests.vermilion.analysis.altering import report, rewrite
 
 # Each changes the source's classes, which a compiled module would not allow.
 PRELUDE = """
 import sys
-from tests.interpreted import interpret
-interpret("switch_agent")
+from vermilion.verification.sources import PACKAGES, interpret
+interpret(PACKAGES)
 from pathlib import Path
-from switch_agent import matchings, switch
+from switch_agent import switch
 from tests.support import Simulated
 
 def shifted(agent, schedule):
