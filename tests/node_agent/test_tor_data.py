@@ -74,6 +74,13 @@ def test_nothing_is_sent_to_a_tor_that_the_switch_cannot_reach(fields):
     assert routes(tor.to(2).sent()) == ROUND_ROBIN
 
 
+def test_nor_are_its_cells_given_to_another():
+    tor = Bench(Tor, 0)
+    tor.agent.command(SetRate(1, 10**12))
+    hear(tor, 0, [], absent=[4], announcement=told(None, 1, 3, 4, 1, 4)).forget()
+    assert routes(tor.to(0.5).sent())[0] == [None, 1, None]
+
+
 def test_a_link_is_dark_while_the_switch_does_not_hear_this_tor():
     tor = hear(busy(), 0, switches=[1], absent=[1], announcement=told(None, 3, 0, 2, 2, 2))
     assert routes(tor.forget().to(1).sent()) == {0: [2, 4]}
@@ -94,7 +101,7 @@ def test_a_new_life_sends_nothing_on_a_link_until_it_has_heard_the_switch():
 def test_it_follows_what_most_switches_announced():
     tor = bench(switches=3, tors=3)
     assert tor.agent.running() == (None, None)
-    for switch, epoch in enumerate([7, 8, 8]):
+    for switch, epoch in enumerate([9, 8, 8]):
         hear(tor, 0, [], [switch], announcement=told(epoch, -1, -1, digest=f"d{epoch}"))
     seen = [tor.to(time).agent.running() for time in (0.49, 0.5, 2.49, 2.5)]
     assert seen == [(None, None), (8, "d8"), (8, "d8"), (None, None)]
@@ -140,6 +147,7 @@ def test_a_flow_by_hand_is_numbered_and_followed_to_its_end():
     assert tor.to(0).sent()[1][1].tags == pack_cells([1, 1], [1, 1])
     first, _ = tor.logged(FlowCompleted)
     assert command(GetFlow(1)) == FlowState(False, first)
+    assert isinstance(command(StartFlow(1, 100)), Refused)
     assert command(Stop(1)) == Refused("This agent does not take Stop.")
 
 

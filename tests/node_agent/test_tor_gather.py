@@ -162,6 +162,13 @@ def test_it_answers_with_the_rows_that_were_asked_for(absent):
     assert tor.to(3.1).forget().give(3.1, (1, Repair(0, 1, 3, {}, [0]))).sent() == []
 
 
+def test_it_answers_a_first_attempt_even_for_a_period_that_it_sat_out():
+    tor = hear(bench().thaw(3.6), 3, absent=[1]).forget()
+    assert tor.give(3.7, (0, Repair(3, 0, 3, {}, [0, 1]))).sent() == [
+        (0, Repair(3, 0, 3, rows(0), []))
+    ]
+
+
 def test_a_tor_that_is_asking_answers_only_later_attempts_and_only_once_it_has_finished():
     tor = hear(bench(), 0, [0]).to(0.75).forget()
     assert tor.give(0.75, (0, Repair(0, 1, 3, {}, [0]))).sent() == []

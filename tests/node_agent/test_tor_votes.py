@@ -3,10 +3,21 @@
 import pytest
 
 from controlplane.protocol.events import ComputationSkipped, PluginFailed, ScheduleComputed
-from controlplane.protocol.messages import Up, Vote
+from controlplane.protocol.messages import Repair, Up, Vote
 from node_agent.tor import Tor
 from tests.bench import Bench, ns
-from tests.node_agent.support import IDLE, SCHEDULE, bench, compute, hear, jobs, told, votes
+from tests.node_agent.support import (
+    IDLE,
+    OTHERS,
+    SCHEDULE,
+    bench,
+    compute,
+    hear,
+    jobs,
+    rows,
+    told,
+    votes,
+)
 
 VOTES = [Vote(0, "a", SCHEDULE.checksums[s], SCHEDULE.matchings[s]) for s in (0, 1)]
 
@@ -50,6 +61,17 @@ def test_a_vote_waits_for_the_computing_time(pace, compute_ns, period, step):
     tor = compute(hear(bench(compute_ns=compute_ns, pace=pace), 0).to(0.5), 0.5)
     sent = [(up.period, up.step) for _, up in tor.to(4).sent() if votes([(0, up)])]
     assert sent == [(period, step)] * 2
+
+
+def test_even_if_the_result_comes_within_a_phase():
+    tor = compute(hear(bench(compute_ns=30_000), 0).to(1.1), 1.2)
+    assert (votes(tor.to(1.99).sent()), votes(tor.to(2).sent())) == ([], VOTES)
+
+
+def test_a_tor_that_heard_no_switch_this_period_votes_on_repaired_rows_and_carries():
+    tor = bench(0.5).give(1.6, (0, Repair(1, 0, 2, rows(*OTHERS), []))).to(1.73)
+    assert len(votes(compute(tor, 1.8).to(2).sent())) == 2
+    assert tor.recoveries()["carried_matchings_in_need"] == 1
 
 
 def epochs_computed(tor, periods, took):

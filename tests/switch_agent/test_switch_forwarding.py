@@ -78,10 +78,9 @@ def test_held_rows_are_passed_on_together():
     assert times(switch.to(1.9).sent()) == {ns(1.83)}
 
 
-def test_rows_that_would_leave_in_the_next_period_are_dropped():
-    switch = running(1).give(1.99, (0, Up(1, 1, b"", held={3: row(3)})))
-    switch.sent()
-    assert forwarded(switch.to(2).forget().to(2.6).sent()) == {}
+def test_rows_that_would_leave_in_a_later_period_are_dropped():
+    switch = without_tor_4(2).to(2.35).forget().give(2.36, *rows(2, [4]))
+    assert forwarded(switch.thaw(3.6).to(4).sent()) == {}
 
 
 def test_a_row_of_an_earlier_period_is_not_forwarded():

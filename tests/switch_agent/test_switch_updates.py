@@ -84,7 +84,8 @@ def test_at_slot_pace_it_announces_in_the_last_slot_of_the_phase():
         switch.give(period + 0.3, *rows(period, step=1))
         assert announced(switch.sent()) == {(period - 1, 5) if period else (None, 0)}
         assert switch.to(period + 0.49).logged(ScheduleActivated) == []
-        assert [event.slot for event in switch.to(period + 0.5).logged(CircuitsChanged)] == [2]
+        changes = switch.to(period + 0.5).logged(ScheduleActivated, CircuitsChanged)
+        assert [event.slot for event in changes] == [2] * (2 if period else 1)
 
 
 def test_bytes_that_come_late_follow_the_circuits_of_their_own_step():
@@ -157,13 +158,13 @@ def test_a_switch_that_froze_after_announcing_keeps_its_word():
     assert (ports(switch.sent()), switch.ledger.lost) == ([3], {"out_of_step": 111})
 
 
-@pytest.mark.parametrize(("width", "lit"), [(None, [2, 4]), (1, [2, 4])])
-def test_a_restarted_switch_lights_only_the_round_robin_until_it_has_announced(width, lit):
+@pytest.mark.parametrize("width", [None, 1])
+def test_a_restarted_switch_lights_only_the_round_robin_until_it_has_announced(width):
     switch = bench(6.2, width=width)
     slots = switch.fabric.round_robin_slots
     cells = (1 << 16).to_bytes(8, "little") * slots
     switch.give(6.6, (0, Up(6, 1, cells[:8]))).give(7.1, (0, Up(7, 0, cells))).to(7.45)
-    assert ports(switch.sent()) == lit
+    assert ports(switch.sent()) == [2, 4]
     assert +switch.ledger.lost == {"out_of_step": 1} | ({"no_circuit": 2} if width else {})
 
 

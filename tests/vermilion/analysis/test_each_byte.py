@@ -6,7 +6,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from controlplane.protocol.events import ConnectionLost, FlowDropped, ProcessChanged, TrafficChanged
+from controlplane.protocol.events import (
+    AgentStarted,
+    AgentStopped,
+    ConnectionLost,
+    FlowDropped,
+    ProcessChanged,
+    TrafficChanged,
+)
 from tests.vermilion.analysis.made_up import FABRIC, MISSING, Logs, ledger
 from vermilion.analysis.accounts import Accounts
 from vermilion.run.folder import SUPERVISOR
@@ -193,3 +200,26 @@ def test_but_only_for_as_long_as_it_is_known_to_have_run_that_plan():
     assert [len(flow_problems(until(10, flows))) for flows in (9, 10, 11, 12)] == [1, 0, 0, 1]
     assert flow_problems(until(10, 0, MISSING)) == []
     assert flow_problems(lambda logs: ended(logs, 0, "other")) == []
+    assert flow_problems(lambda logs: logs.fall_silent("tor-1")) == []
+    assert flow_problems(lambda logs: logs.restart("tor-1", 29.5)) == []
+
+
+@pytest.mark.parametrize("skewed", [False, True])
+def test_only_a_tor_whose_clock_is_wrong_may_stop_short_of_the_end(skewed):
+    def write(logs):
+        ended(logs, 28).add("tor-1", 28, ledger("tor-1", flows=28), AgentStopped(30, True, None))
+        return (logs.skew("tor-1") if skewed else logs).fall_silent("tor-1")
+
+    assert len(flow_problems(write)) == (not skewed)
+
+
+def test_a_life_that_logged_no_ledger_hides_no_later_ones():
+    logs = Logs().add("tor-2", 0.1, AgentStarted(1)).stop("tor-2", injected=3, queued=3)
+    assert logs.accounts().injected == 3
+
+
+def test_the_periods_in_which_links_lost_bytes_are_noted():
+    logs = Logs()
+    for period, lost in [(3, {"queue_overflow": 1}), (7, {"link_loss": 1}), (9, {"link_loss": 1})]:
+        logs.add("tor-2", period, ledger("tor-2", injected=1, lost=lost))
+    assert logs.evidence().loss_periods == {6, 7}

@@ -6,6 +6,7 @@ from controlplane.protocol.computation import matchings_of, plain_rotor
 from controlplane.protocol.events import RotorStarted
 from controlplane.protocol.messages import checksum_of
 from tests.vermilion.analysis.made_up import FABRIC, MISSING, Logs, ledger
+from vermilion.analysis.audit import same_rows_same_bytes
 
 ONE = ["switch-1"]
 
@@ -29,6 +30,11 @@ def test_two_schedules_for_one_epoch():
 
 def halved():
     return Logs().compute(12, "a", [0, 2, 5]).compute(12, "b", [1], [0])
+
+
+def test_those_that_computed_a_digest_are_its_voters_if_they_held_most_rows():
+    evidence = Logs().compute(12, "a", [1, 2]).compute(12, "a", [4], [0, 2, 3]).evidence()
+    assert (evidence.voters(12, "a"), evidence.voters(12, "a", cast=True)) == (0b10110, 0b110)
 
 
 def test_half_is_no_majority_by_either_count():
@@ -87,6 +93,9 @@ def test_the_same_rows_must_give_the_same_digest_unless_the_scheduler_is_a_users
     ]
     assert Logs().compute(1, "a", [0]).compute(1, "b", [1]).broken() == ["same_rows_same_bytes"]
     assert split(Logs("mine.py:schedule")).violations() == []
+    evidence = split(Logs()).evidence()
+    evidence.twin_periods.add(12)  # when two lives of a ToR may have sent different rows
+    assert list(same_rows_same_bytes(evidence)) == []
 
 
 @pytest.mark.parametrize(
@@ -95,6 +104,7 @@ def test_the_same_rows_must_give_the_same_digest_unless_the_scheduler_is_a_users
         ({"slot": 2}, "changed over at slot 2, not 3"),
         ({"time": 12.5}, "changed over in period 12, before the epoch could exist"),
         ({"latency_ms": 98.5}, "changed over 1.5 ms before the phase ended"),
+        ({"latency_ms": 98.99995}, "changed over 1 ms before the phase ended"),
         ({"time": 14.5, "latency_ms": 150}, "changed over 50 ms before the phase ended"),
         ({"time": 13.485}, "changed over 1.5 ms before the phase ended"),
         ({"time": 13.495, "latency_ms": 99.5}, None),
@@ -140,6 +150,9 @@ def test_any_tors_checksums_will_do_and_without_them_nothing_is_said():
     logs = Logs().compute(12, "a", [0], checksums="x" * 16).compute(12, "a", range(1, 6))
     assert (
         logs.activate(12, "a").claim(12, "a", 0).steer(12, "a", 0, checksum="x" * 8).broken() == []
+    )
+    assert (
+        Logs().compute(12, "a", checksums="0" * 8 + "aaaaaaa1" * 2).activate(12, "a").broken() == []
     )
     assert Logs().compute(12, "a", checksums="").activate(12, "a").broken() == []
 
