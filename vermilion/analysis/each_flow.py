@@ -1,6 +1,7 @@
 """Every flow of a run, one by one, with the fates that the report counts."""
 
 import re
+from bisect import bisect_left
 from collections import defaultdict, deque
 from collections.abc import Iterator
 from typing import Any
@@ -81,13 +82,14 @@ class _Source:
         for at, flow in self._left.items():
             if not flow.replaced:
                 alike[flow.dst, flow.size_bytes].append((flow.start_ns // self._period_ns, at))
+        for like in alike.values():
+            like.sort()
         for period, event in self._notes:
             if isinstance(event, FlowDropped):
                 start_ns, like = None, alike[event.dst, event.bytes]
-                due = [item for item in like if item[0] <= period]
+                due = bisect_left(like, (period + 1, 0))
                 if not self._take_by_hand(period, event.dst, event.bytes, slack=1) and due:
-                    like.remove(found := max(due))
-                    start_ns = self._left.pop(found[1]).start_ns
+                    start_ns = self._left.pop(like.pop(due - 1)[1]).start_ns
                 self._add(event.dst, event.bytes, start_ns, "dropped")
 
     def add_rest(self, stretch: Stretch, *, known: bool) -> None:
