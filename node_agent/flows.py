@@ -1,10 +1,12 @@
+# cython: binding=False, annotation_typing=False, infer_types=True
 """The flows to one destination, which share its circuits round-robin."""
 
-import heapq
-from typing import NamedTuple
+from heapq import heappop, heappush
+
+import msgspec
 
 
-class Flow(NamedTuple):
+class Flow(msgspec.Struct, order=True, gc=False):
     number: int
     size_bytes: int
     start_ns: int
@@ -21,24 +23,24 @@ class FlowShare:
         self._level = 0
         self._ends: list[tuple[int, Flow]] = []
         self.queued_bytes = 0
-        self._saved_bytes = 0
+        self._saved_bytes = self.from_stream = 0
 
     def __len__(self) -> int:
         return len(self._ends)
 
     def holds(self, number: int) -> bool:
-        return any(flow.number == number for _, flow in self._ends)
+        return number in [flow.number for _, flow in self._ends]
 
     def add(self, flow: Flow) -> None:
-        heapq.heappush(self._ends, (self._level + flow.size_bytes, flow))
+        heappush(self._ends, (self._level + flow.size_bytes, flow))
         self.queued_bytes += flow.size_bytes
 
-    def serve(self, budget: int, stream_bytes: int) -> tuple[int, int, list[Flow]]:
+    def serve(self, budget: int, stream_bytes: int, ended: list[Flow]) -> int:
         """Share a cell among the flows, with the pair's steady stream as one more.
 
-        Returns the bytes taken from the flows and from the stream, and the flows that ended.
+        Returns the bytes taken, of which `from_stream` were the stream's, and adds to `ended`.
         """
-        ends, ended = self._ends, []
+        ends = self._ends
         if budget <= len(ends):  # on a link that has slowed, cells add up until each gets a byte
             self._saved_bytes += budget
             budget = (len(ends) + 1) * (self._saved_bytes > len(ends))
@@ -47,13 +49,15 @@ class FlowShare:
         while ends:
             stream_left = stream_bytes - from_stream
             fair = (budget - from_flows - from_stream) // (len(ends) + (stream_left > 0))
-            share = min(fair, ends[0][0] - self._level, stream_left or fair)
+            first_end = ends[0][0]
+            share = min(fair, first_end - self._level, stream_left or fair)
             if not share:
                 break
             self._level += share
             from_flows += share * len(ends)
             from_stream += min(share, stream_left)
-            while ends and ends[0][0] == self._level:
-                ended.append(heapq.heappop(ends)[1])
+            while self._level == first_end and ends and ends[0][0] == first_end:
+                ended.append(heappop(ends)[1])
         self.queued_bytes -= from_flows
-        return from_flows, min(stream_bytes, budget - from_flows), ended
+        self.from_stream = min(stream_bytes, budget - from_flows)
+        return from_flows + self.from_stream

@@ -1,3 +1,4 @@
+# cython: binding=False, annotation_typing=False, infer_types=True
 """One period's AllGather at one ToR, and the repair of what it missed."""
 
 from bisect import bisect_right
@@ -67,7 +68,7 @@ class Gather:
         peers = [peer for peer in ring if peer not in absent]
         if not peers:
             return []
-        first = sum(count for _, count in ASKS[:attempt])
+        first = sum([count for _, count in ASKS[:attempt]])
         rows, lacks = self.rows_to_pass_on(), missing_from(self.rows, self._tors)
         return [
             Repair(self.period, attempt, peers[number % len(peers)], rows, lacks)
@@ -84,5 +85,5 @@ class Gather:
 
     def _times_ns(self) -> list[int]:
         """When to ask, and last when to close."""
-        waits = (*(wait for wait, _ in ASKS), CLOSE_PERIODS)
+        waits = [wait for wait, _ in ASKS] + [CLOSE_PERIODS]
         return [self._boundary_ns + int(wait * self._period_ns) for wait in waits]

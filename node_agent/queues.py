@@ -9,6 +9,7 @@ from collections.abc import Iterable
 
 import cython
 
+from controlplane.model.clock import NEVER
 from controlplane.model.config import Config
 from controlplane.protocol.agent import Ledger
 from controlplane.protocol.events import Event, FlowCompleted, FlowDropped
@@ -16,9 +17,11 @@ from controlplane.protocol.messages import Cells, Route, Tags
 from node_agent.flows import Flow, FlowShare
 
 if not cython.compiled:
+    from controlplane.native.buffers import *
     from controlplane.native.int128 import *
     from controlplane.native.types import *
 else:
+    from cython.cimports.controlplane.native.buffers import *
     from cython.cimports.controlplane.native.int128 import *
     from cython.cimports.controlplane.native.types import *
 
@@ -49,7 +52,10 @@ class Queues:
         self._streamed = new_int128s(fabric.tors)  # brought by `slot`, once `_total_up` has run
         self._counted = new_int128s(fabric.tors)  # `_streamed` at the last read, less flows since
         self._flows: dict[int, FlowShare] = {}
+        self._has_flows = zeros(8 * fabric.tors)  # the keys of that, which are slow to look up
+        self._ended: list[Flow] = []
         self._coming: deque[tuple[int, int, int]] = deque()
+        self._due_ns = 0  # none of those starts sooner
 
     def set_slow_links(self, rates_mbps: dict[tuple[int, int], int]) -> None:
         """A circuit runs at its slower end."""
@@ -65,14 +71,14 @@ class Queues:
         self._cell_bytes = bytearray(array("q", sizes))
 
     def holds_flow(self, number: int) -> bool:
-        return any(share.holds(number) for share in self._flows.values())
+        return True in [share.holds(number) for share in self._flows.values()]
 
     def queued_bytes(self) -> list[int]:
         return array("q", self._backlog()).tolist()
 
     def total_bytes(self) -> int:
         backlog = self._backlog()
-        queued: Longs = as_longs(backlog)
+        queued: Longs = longs_in(backlog)
         total: i128 = 0
         dst: i64
         for dst in range(len(backlog) // 8):
@@ -85,7 +91,7 @@ class Queues:
     def set_rate(self, dst: i64, rate_bps: int) -> None:
         self._check(dst)
         self.rates_bps[dst] = as_int128s(self._rates)[dst] = rate_bps
-        by_now: i128 = bytes_by(rate_bps, self.slot * self._slot_ns)
+        by_now: i128 = bytes_by(rate_bps, self.slot * self._fabric.slot_ns)
         as_int128s(self._base)[dst] = as_int128s(self._streamed)[dst] - by_now
 
     def start_flow(self, dst: int, size_bytes: int, start_ns: int) -> tuple[int, bool]:
@@ -94,12 +100,13 @@ class Queues:
         self._ledger.flows += 1
         self._ledger.injected += size_bytes
         as_int128s(self._counted)[dst] -= size_bytes
-        share = self._flows.get(dst) or FlowShare()
+        share: FlowShare = self._flows.get(dst) or FlowShare()
         queued = max(0, self._stream_at(dst, start_ns)) + share.queued_bytes
         fits = queued + size_bytes <= self._limit and len(share) < self._most_flows
         if fits:
             share.add(Flow(self._ledger.flows, size_bytes, start_ns, self._numbers[dst]))
             self._flows[dst] = share
+            longs_in(self._has_flows)[dst] = 1
         else:
             self._ledger.lost["queue_overflow"] += size_bytes
             self.events.append(FlowDropped(self._ledger.flows, dst, size_bytes))
@@ -108,6 +115,7 @@ class Queues:
     def expect_flows(self, flows: Iterable[tuple[int, int, int]]) -> None:
         """Replace the flows to come: start in fabric ns, destination and bytes, in order."""
         self._coming = deque(flows)
+        self._due_ns = 0
 
     def forget_flows_to(self, dst: int) -> None:
         kept = [flow for flow in self._coming if flow[1] != dst]
@@ -126,8 +134,8 @@ class Queues:
         Returns int64s by destination: the mean arrivals of the last `periods`, and the backlog.
         """
         backlog = self._backlog()
-        arrivals = bytearray(len(backlog))
-        arrived: Longs = as_longs(arrivals)
+        arrivals = zeros(len(backlog))
+        arrived: Longs = longs_in(arrivals)
         streamed: Int128s = as_int128s(self._streamed)
         counted: Int128s = as_int128s(self._counted)
         most: i128 = bit(60)  # which leaves room to add the backlog
@@ -137,7 +145,7 @@ class Queues:
             counted[dst] = streamed[dst]
         return arrivals, backlog
 
-    def send(self, first_slot: int, routes: list[Route]) -> tuple[list[Cells], list[Tags]]:
+    def send(self, first_slot: i64, routes: list[Route]) -> tuple[list[Cells], list[Tags]]:
         """Serve each uplink's route. An uplink that carries nothing gets no cells at all.
 
         A cell carries what had arrived when its slot began.
@@ -148,14 +156,14 @@ class Queues:
         if len(joined) != 2 * slots * uplinks:
             raise ValueError("the routes differ in length")
         self.slot = first_slot + slots
-        cells, tags = bytearray(8 * slots * uplinks), bytearray(8 * slots * uplinks)
+        cells, tags = zeros(8 * slots * uplinks), zeros(8 * slots * uplinks)
         self._fill_cells(first_slot, joined, cells, tags, slots, uplinks)
         self._total_up()
-        return _by_uplink(bytes(cells), slots, uplinks), _by_uplink(bytes(tags), slots, uplinks)
+        return _by_uplink(cells, slots, uplinks), _by_uplink(tags, slots, uplinks)
 
     def _fill_cells(
         self,
-        first_slot: int,
+        first_slot: i64,
         routes: bytes,
         packed: bytearray,
         numbered: bytearray,
@@ -165,35 +173,34 @@ class Queues:
         """The buffers are [uplink][slot]."""
         if 8 * uplinks * len(self.rates_bps) > len(self._cell_bytes):
             raise ValueError("there are more routes than uplinks")
-        destinations: Shorts = as_shorts(routes)
-        cells: Longs = as_longs(packed)
-        tags: Longs = as_longs(numbered)
-        cell_bytes: Longs = as_longs(self._cell_bytes)
+        destinations: Shorts = shorts_in(routes)
+        cells: Longs = longs_in(packed)
+        tags: Longs = longs_in(numbered)
+        cell_bytes: Longs = longs_in(self._cell_bytes)
         numbers: list[int] = self._numbers
         tor: i64 = self._tor
         number: i64
-        flows: dict[int, FlowShare] = self._flows
+        has_flows: Longs = longs_in(self._has_flows)
         rates: Int128s = as_int128s(self._rates)
         base: Int128s = as_int128s(self._base)
         gone: Int128s = as_int128s(self._gone)
         tors: i64 = len(self.rates_bps)
-        coming = self._coming
         limit: i128 = self._limit
         slot_ns: i128 = self._slot_ns
-        now_ns: i128 = first_slot * self._slot_ns
+        now_ns: i128 = slot_ns * first_slot
         slot: i64
         uplink: i64
         size: i64
         for slot in range(slots):
-            if coming:
-                self._start_due_flows(boxed(now_ns))
+            if self._due_ns <= now_ns:
+                self._start_due_flows(now_ns)
             for uplink in range(uplinks):
                 dst: i64 = destinations[uplink * slots + slot]
                 if not 0 <= dst < tors:
                     continue
-                cell: i128 = cell_bytes[uplink * tors + dst]
-                if flows and dst in flows:
-                    size = self._serve_flows(dst, boxed(cell), boxed(now_ns))
+                cell: i64 = cell_bytes[uplink * tors + dst]
+                if has_flows[dst]:
+                    size = self._serve_flows(dst, cell, now_ns)
                     if size:
                         number = numbers[dst]
                         tags[uplink * slots + slot] = number << 16 | tor
@@ -201,7 +208,7 @@ class Queues:
                 else:
                     queued: i128 = base[dst] + bytes_by(rates[dst], now_ns) - gone[dst]
                     if queued > limit:
-                        queued = self._stream_at(dst, boxed(now_ns))
+                        queued = self._stream_at(dst, now_ns)
                     size = min(queued, cell)
                     gone[dst] += size
                 if size:
@@ -214,24 +221,25 @@ class Queues:
 
     def _backlog(self) -> bytearray:
         tors: i64 = len(self.rates_bps)
-        backlog = bytearray(8 * tors)
-        queued: Longs = as_longs(backlog)
+        backlog = zeros(8 * tors)
+        queued: Longs = longs_in(backlog)
         streamed: Int128s = as_int128s(self._streamed)
         gone: Int128s = as_int128s(self._gone)
         flows: dict[int, FlowShare] = self._flows
         dst: i64
         for dst in range(tors):
             queued[dst] = streamed[dst] - gone[dst]
+        share: FlowShare
         for dst, share in flows.items():
             queued[dst] += share.queued_bytes
         return backlog
 
     def _total_up(self) -> None:
         """Bring the ledger and every queue up to the start of `slot`."""
-        now_ns: i128 = self.slot * self._slot_ns
-        if self._coming:
-            self._start_due_flows(boxed(now_ns - 1))
-        flows: dict[int, FlowShare] = self._flows
+        now_ns: i128 = self.slot
+        now_ns *= self._slot_ns
+        self._start_due_flows(now_ns - 1)
+        has_flows: Longs = longs_in(self._has_flows)
         rates: Int128s = as_int128s(self._rates)
         base: Int128s = as_int128s(self._base)
         gone: Int128s = as_int128s(self._gone)
@@ -243,31 +251,42 @@ class Queues:
             brought: i128 = base[dst] + bytes_by(rates[dst], now_ns)
             injected += brought - streamed[dst]
             streamed[dst] = brought
-            if brought - gone[dst] > limit or (flows and dst in flows):
-                self._stream_at(dst, boxed(now_ns))
+            if brought - gone[dst] > limit or has_flows[dst]:
+                self._stream_at(dst, now_ns)
         self._ledger.injected += boxed(injected)
 
-    def _stream_at(self, dst: int, now_ns: int) -> int:
+    def _stream_at(self, dst: i64, now_ns: i128) -> i64:
         """The stream's queued bytes. What has not fitted since it was last served is lost."""
-        brought: i128 = as_int128s(self._base)[dst] + bytes_by(self.rates_bps[dst], now_ns)
-        queued = boxed(brought - as_int128s(self._gone)[dst])
-        room = self._limit - (self._flows[dst].queued_bytes if dst in self._flows else 0)
+        gone: Int128s = as_int128s(self._gone)
+        brought: i128 = as_int128s(self._base)[dst] + bytes_by(as_int128s(self._rates)[dst], now_ns)
+        queued: i128 = brought - gone[dst]
+        if not queued:
+            return 0
+        share: FlowShare | None = self._flows.get(dst)
+        room: i128 = self._limit - (0 if share is None else share.queued_bytes)
         if queued > room:
-            as_int128s(self._gone)[dst] += queued - room
-            self._ledger.lost["queue_overflow"] += queued - room
+            gone[dst] += queued - room
+            self._ledger.lost["queue_overflow"] += boxed(queued - room)
         return min(queued, room)
 
-    def _start_due_flows(self, now_ns: int) -> None:
-        while self._coming and self._coming[0][0] <= now_ns:
-            start_ns, dst, size_bytes = self._coming.popleft()
+    def _start_due_flows(self, now_ns: i128) -> None:
+        while self._due_ns <= now_ns:
+            if not self._coming:
+                self._due_ns = NEVER
+                break
+            start_ns, dst, size_bytes = self._coming[0]
+            self._due_ns = min(start_ns, NEVER)
+            if start_ns > boxed(now_ns):
+                break
+            self._coming.popleft()
             self.start_flow(dst, size_bytes, start_ns)
 
-    def _serve_flows(self, dst: int, cell_bytes: int, now_ns: int) -> int:
-        share = self._flows[dst]
-        from_flows, from_stream, ended = share.serve(cell_bytes, self._stream_at(dst, now_ns))
-        as_int128s(self._gone)[dst] += from_stream
-        for flow in ended:
-            fct_us = (now_ns + self._fabric.send_ns - flow.start_ns) / 1000
+    def _serve_flows(self, dst: i64, cell_bytes: i64, now_ns: i128) -> i64:
+        share: FlowShare = self._flows[dst]
+        size: i64 = share.serve(cell_bytes, self._stream_at(dst, now_ns), self._ended)
+        as_int128s(self._gone)[dst] += share.from_stream
+        for flow in self._ended:
+            fct_us = (boxed(now_ns) + self._fabric.send_ns - flow.start_ns) / 1000
             self.events.append(
                 FlowCompleted(
                     flow.number,
@@ -279,20 +298,23 @@ class Queues:
                     self._numbers[dst],
                 )
             )
-        if not share:
-            del self._flows[dst]
-        return from_flows + from_stream
+        if self._ended:
+            self._ended = []
+            if not share:
+                del self._flows[dst]
+                longs_in(self._has_flows)[dst] = 0
+        return size
 
 
-def _by_uplink(packed: bytes, slots: i64, uplinks: i64) -> list[bytes]:
+def _by_uplink(packed: bytearray, slots: i64, uplinks: i64) -> list[bytes]:
     """An uplink whose int64s are all 0 gets none."""
-    entries: Longs = as_longs(packed)
+    entries: Longs = longs_in(packed)
     parts = [b""] * uplinks
     uplink: i64
     at: i64
     for uplink in range(uplinks):
         for at in range(uplink * slots, (uplink + 1) * slots):
             if entries[at]:
-                parts[uplink] = packed[8 * uplink * slots : 8 * (uplink + 1) * slots]
+                parts[uplink] = part_of(packed, 8 * uplink * slots, 8 * (uplink + 1) * slots)
                 break
     return parts

@@ -2,21 +2,30 @@
 
 from bisect import bisect_right
 
+from controlplane.protocol.cell_sums import tag_ranges
 from controlplane.protocol.events import FlowCompleted
+from controlplane.protocol.messages import Tags
 
 KEPT_FLOWS = 1 << 16
 KEPT_RUNS = 1 << 10  # for each source; without loss, all its cells make one
+KEPT_TAGS = 128  # lots of them, which cost far less to add up together than one by one
 
 
 class Receipts:
     def __init__(self) -> None:
         self.by_hand: dict[int, FlowCompleted | None] = {}  # the flows that commands started
         self._runs: dict[int, list[int]] = {}  # by source: each run's first number, and last + 1
+        self._tags: list[Tags] = []  # not yet in those
 
     def follow(self, flow: int) -> None:
         self.by_hand[flow] = None
         if len(self.by_hand) > KEPT_FLOWS:
             del self.by_hand[next(iter(self.by_hand))]
+
+    def add_tags(self, tags: Tags) -> None:
+        self._tags.append(tags)
+        if len(self._tags) >= KEPT_TAGS:
+            self._add_up_tags()
 
     def add_cells(self, ranges: list[int]) -> None:
         """As `CellsReceived` has them."""
@@ -30,7 +39,12 @@ class Receipts:
                 del edges[: -2 * KEPT_RUNS]
 
     def has_cells(self, src: int, first: int, last: int) -> bool:
+        self._add_up_tags()
         return covers(self._runs.get(src, []), first, last)
+
+    def _add_up_tags(self) -> None:
+        self.add_cells(tag_ranges(b"".join(self._tags)))
+        self._tags.clear()
 
 
 def add_run(edges: list[int], first: int, last: int) -> None:

@@ -1,14 +1,17 @@
+# cython: binding=False, annotation_typing=False, infer_types=True
 """The ToR's state machine: estimate, AllGather, compute, vote, and send data as told."""
 
 from collections.abc import Callable
 from typing import Any
+
+import cython
 
 from controlplane.model.clock import LATE_PERIODS, Step
 from controlplane.model.config import Config
 from controlplane.model.errors import InputError
 from controlplane.model.names import switch_name
 from controlplane.protocol.agent import Agent
-from controlplane.protocol.cell_sums import bytes_in, tag_ranges
+from controlplane.protocol.cell_sums import tag_ranges
 from controlplane.protocol.commands import (
     AnyAnswer,
     AnyCommand,
@@ -30,7 +33,8 @@ from controlplane.protocol.events import (
     ScheduleComputed,
 )
 from controlplane.protocol.majority import could_win
-from controlplane.protocol.messages import Down, Message, Rows, Tags, Up, Vote
+from controlplane.protocol.messages import Cells, Down, Message, Rows, Tags, Up, Vote
+from node_agent import uplinks
 from node_agent.custom_estimator import CustomEstimator
 from node_agent.estimator import Estimator
 from node_agent.gather import Gather
@@ -38,9 +42,12 @@ from node_agent.injection import inject
 from node_agent.queues import Queues
 from node_agent.receipts import Receipts
 from node_agent.traffic import Player
-from node_agent.uplinks import Uplink, absent_everywhere, followed
+from node_agent.uplinks import Uplink
 from node_agent.views import Viewer
 from node_agent.voting import Pacer, votes_for
+
+if not cython.compiled:  # or else the .pxd file imports it
+    from controlplane.protocol.cell_sums import bytes_in
 
 ROW_LOG_PERIODS = 64  # an unchanged row is logged this often, for logs that lose their start
 
@@ -58,7 +65,7 @@ class Tor(Agent):
         """`estimator` is a user's class, in place of the one that the configuration names."""
         super().__init__(config, index, now)
         self._fabric = fabric = config.fabric
-        self._slots = fabric.slots
+        self._slots, self._tors = fabric.slots, fabric.tors
         self.queues = Queues(config, self.ledger, self.first_period * fabric.slots, index)
         self.player = Player(fabric, index, self.queues)
         self._estimator = (
@@ -70,6 +77,7 @@ class Tor(Agent):
         ]
         self._counted_period = self.period  # when the counters were last read
         self._row: bytes | None = None
+        self._row_parts: tuple[object, ...] = ()  # what that was packed from
         self._began_late = False
         self._unusable = 0
         self._gathers: dict[int, Gather] = {}
@@ -84,25 +92,15 @@ class Tor(Agent):
         self._failed_roles: set[str] = set()
 
     def receive(self, peer: int, message: Message, now: int) -> None:
-        if isinstance(message, Up):
+        if isinstance(message, Down):
+            self._take_downlink(self._uplinks[peer], message, now)
+        elif isinstance(message, Up):
             raise TypeError("a ToR is never sent another's uplink")
-        if isinstance(message, Down) and message.cells:
-            self._check_marks(message)
-        if not self._in_step(message.period, now):
-            return
-        if isinstance(message, Down):
-            self._uplinks[peer].hear(message)
-        if message.period < self.first_period:
-            return
-        if isinstance(message, Down):
-            if message.rows or message.took_row:
-                gather = self._gather_for(message.period)
-                gather.own_row_taken |= message.took_row
-                gather.add(message.rows, min(message.sent_ns, now))
-        else:
+        elif self._in_step(message.period, now) and message.period >= self.first_period:
             gather = self._gather_for(message.period)
             gather.add(message.rows, now)
-            if answer := gather.answer(message, absent_everywhere(self._uplinks, message.period)):
+            absent = uplinks.absent_everywhere(self._uplinks, message.period)
+            if answer := gather.answer(message, absent):
                 self.ledger.recoveries["answered_a_request"] += 1
                 self.outbox.append((peer, answer))
 
@@ -115,10 +113,10 @@ class Tor(Agent):
     def advance(self, now: int) -> None:
         while now >= self._next_step_ns:
             self._run_step(self._enter_next_step(now), now)
-        if self._open and now >= self._open.due_ns:
+        if self._open is not None and now >= self._open.due_ns:
             self._conclude_gather(self._open, now)
         self.wake_ns = self._next_step_ns
-        if self._open and self._open.due_ns < self.wake_ns:
+        if self._open is not None and self._open.due_ns < self.wake_ns:
             self.wake_ns = self._open.due_ns
 
     def computed(self, job: Job, result: Candidate | str, took_ns: int, now: int) -> None:
@@ -130,21 +128,21 @@ class Tor(Agent):
             return
         candidate = result
         self._viewer.candidates.append((job, candidate))
-        if could_win(len(job.rows), self._fabric.tors):
+        if could_win(len(job.rows), self._tors):
             self._vote(job, candidate, now)
-        period_start_ns = job.epoch * self.clock.period_ns
+        period_start_ns = gather.period * self.clock.period_ns
         self._log(
             ScheduleComputed(
-                epoch=job.epoch,
-                digest=candidate.digest,
-                rows=len(job.rows),
-                compute_us=took_ns / 1e3,
-                missing=candidate.dead_tors,
-                repaired=gather.repaired,
-                dead_switches=candidate.dead_switches,
-                gathered_ms=(gather.last_row_ns - period_start_ns) / 1e6,
-                started_ms=(started_ns - period_start_ns) / 1e6,
-                checksums=b"".join([checksum[:4] for checksum in candidate.checksums]).hex(),
+                gather.period,
+                candidate.digest,
+                len(gather.rows),
+                took_ns / 1e3,
+                candidate.dead_tors,
+                gather.repaired,
+                candidate.dead_switches,
+                (gather.last_row_ns - period_start_ns) / 1e6,
+                (started_ns - period_start_ns) / 1e6,
+                candidate.checksums_hex,
             )
         )
 
@@ -157,7 +155,7 @@ class Tor(Agent):
 
     def running(self) -> tuple[int | None, str | None]:
         interval = (self.tick - self.clock.boundary_step) // self.clock.ticks
-        return followed(self._uplinks, interval)
+        return uplinks.followed(self._uplinks, interval)
 
     def set_slow_links(self, rates_mbps: dict[tuple[int, int], int]) -> None:
         self.queues.set_slow_links(rates_mbps)
@@ -181,22 +179,35 @@ class Tor(Agent):
             self.ledger.flows_by_hand += 1
             self._receipts.follow(answer.flow)
         self._log_queue_events()
-        return answer or super().command(command)
+        return answer or Agent.command(self, command)
 
     def note_totals(self) -> None:
         self._log_cells()
 
+    def _take_downlink(self, uplink: Uplink, message: Down, now: int) -> None:
+        period, cells = message.period, message.cells
+        if cells:
+            self._check_marks(cells, message.tags, period)
+        if not self._in_step(period, now):
+            return
+        uplink.hear(message, period)
+        rows, took_row = message.rows, message.took_row
+        if period >= self.first_period and (rows or took_row):
+            gather = self._gather_for(period)
+            gather.own_row_taken |= took_row
+            if rows:
+                gather.add(rows, min(message.sent_ns, now))
+
     def _run_step(self, number: int, now: int) -> None:
-        step, period, in_phase = (
-            self.clock.steps[number],
-            self.period,
-            number < self.clock.boundary_step,
-        )
+        step, period = self.clock.steps[number], self.period
+        in_phase = number < self.clock.boundary_step
         if period > self._counted_period:
-            self._begin_period(now, takes_part=in_phase)
+            self._begin_period(now, in_phase)
         if in_phase:  # in the other phase, a peer may ask for rows
             self.listen_ns = self._next_step_ns
-        routes = [uplink.route(period, step, self.ledger) for uplink in self._uplinks]
+        routes = []
+        for uplink in self._uplinks:
+            routes.append(uplink.route(period, number, step, self.ledger))
         by_uplink, tags = self.queues.send(period * self._slots + step.first_slot, routes)
         row = self._row if in_phase else None
         held = self._rows_to_share() if number == self.clock.boundary_step else None
@@ -204,7 +215,8 @@ class Tor(Agent):
         for switch, cells in enumerate(by_uplink):
             if cells or in_phase or votes or held:
                 vote = votes[switch] if votes else None
-                deaf = bool(self._unusable) and self._uplinks[switch].is_silent(period)
+                uplink = self._uplinks[switch]
+                deaf = bool(self._unusable) and uplink.is_silent(period)
                 self.outbox.append(
                     (switch, Up(period, number, cells, row, vote, held, tags[switch], deaf))
                 )
@@ -213,13 +225,16 @@ class Tor(Agent):
 
     def _vote(self, job: Job, candidate: Candidate, now: int) -> None:
         # Others carry the matchings too while several ToRs' votes go uncounted.
-        told = [uplink.latest_votes for uplink in self._uplinks if uplink.heard_in(job.epoch)]
-        in_need = job.epoch > 0 and min(told, default=0) < len(job.rows) - 3
-        self.ledger.recoveries["carried_matchings_in_need"] += in_need
-        due_slot = self._fabric.vote_slot(self._pacer.ready_ns)
-        self._votes.append((due_slot, votes_for(job, candidate, self.index, in_need=in_need)))
+        epoch, least = job.epoch, -1
+        for uplink in self._uplinks:
+            if uplink.heard_in(epoch) and not 0 <= least <= uplink.latest_votes:
+                least = uplink.latest_votes
+        in_need = epoch > 0 and max(least, 0) < len(job.rows) - 3
+        if in_need:
+            self.ledger.recoveries["carried_matchings_in_need"] += 1
+        self._votes.append((self._pacer.vote_slot, votes_for(job, candidate, self.index, in_need)))
         step = self.tick % self.clock.ticks
-        if self.period > job.epoch and step < self.clock.boundary_step and now < self._next_step_ns:
+        if self.period > epoch and step < self.clock.boundary_step and now < self._next_step_ns:
             # Too late for the row's message, but perhaps not for the announcement.
             for switch, vote in enumerate(self._take_votes(self.clock.steps[step])):
                 self.ledger.recoveries["voted_late"] += 1
@@ -232,15 +247,17 @@ class Tor(Agent):
             votes = self._votes.pop(0)[1]
         return votes
 
-    def _begin_period(self, now: int, *, takes_part: bool) -> None:
+    def _begin_period(self, now: int, takes_part: bool) -> None:
         elapsed = self.period - self._counted_period
         self._take_in_traffic(self.period)
         self.ledger.injected_earlier = self.ledger.injected
         # The last period's final bytes may or may not have been read yet, so it is left open.
         _forget_before(self.period - 1, self.ledger.delivered_lately)
-        self.player.begin_period(self.period)
+        if not self.player.is_steady:
+            self.player.begin_period(self.period)
         try:
-            estimate = self._estimator.update(*self.queues.take_counters(elapsed))
+            arrived, backlog = self.queues.take_counters(elapsed)
+            estimate = self._estimator.update(arrived, backlog)
         except InputError as error:  # without a row, this ToR sits the period out
             self._log_failure("estimator", self.period, str(error))
             self._row, takes_part = None, False
@@ -248,7 +265,7 @@ class Tor(Agent):
         self._open = None
         _forget_before(self.period - LATE_PERIODS, self._gathers)
         if takes_part:
-            row = pack_row(estimate, self.config, self._unusable_switches(), self._slow_mbps)
+            row = self._row_for(estimate)
             if row != self._row or self.period % ROW_LOG_PERIODS == 0:
                 self._log(RowSent(self.period, row))
             self._row = row
@@ -256,9 +273,16 @@ class Tor(Agent):
             self._open = self._gather_for(self.period)
             self._open.add({self.index: row}, now)
 
+    def _row_for(self, estimate: bytearray) -> bytes:
+        unusable = self._unusable_switches()
+        if self._row is not None and self._row_parts == (estimate, unusable, self._slow_mbps):
+            return self._row
+        self._row_parts = bytes(estimate), unusable, self._slow_mbps
+        return pack_row(estimate, self.config, unusable, self._slow_mbps)
+
     def _take_in_traffic(self, period: int) -> None:
         """Queue all that arrives before `period`. Traffic goes on while a ToR is frozen."""
-        change = self.player.next_change(self._counted_period)
+        change = None if self.player.is_steady else self.player.next_change(self._counted_period)
         while change is not None and change < period:
             self.queues.settle(change * self._slots)
             self.player.begin_period(change)
@@ -268,21 +292,22 @@ class Tor(Agent):
             self._counted_period = period
 
     def _unusable_switches(self) -> int:
-        unusable = 0
+        unusable, down = 0, []
         for switch, uplink in enumerate(self._uplinks):
             if not uplink.usable(self.period):
                 unusable |= 1 << switch
+                down.append(switch_name(switch))
                 self.ledger.recoveries["named_a_dead_link"] += 1
         if unusable != self._unusable:
-            down = [switch for switch in range(len(self._uplinks)) if unusable >> switch & 1]
-            self._log(PeersChanged([switch_name(switch) for switch in down]))
+            self._log(PeersChanged(down))
         self._unusable = unusable
         return unusable
 
     def _gather_for(self, period: int) -> Gather:
-        if period not in self._gathers:
-            self._gathers[period] = Gather(period, self.index, self._fabric.tors, self.clock)
-        return self._gathers[period]
+        gather = self._gathers.get(period)
+        if gather is None:
+            gather = self._gathers[period] = Gather(period, self.index, self._tors, self.clock)
+        return gather
 
     def _rows_to_share(self) -> Rows | None:
         if self._open is None or self._began_late or self._complete(self._open):
@@ -291,26 +316,29 @@ class Tor(Agent):
         return self._open.rows_to_pass_on()
 
     def _complete(self, gather: Gather) -> bool:
-        return len(gather.rows) == self._fabric.tors or gather.complete(
-            absent_everywhere(self._uplinks, gather.period)
+        return len(gather.rows) == self._tors or gather.complete(
+            uplinks.absent_everywhere(self._uplinks, gather.period)
         )
 
     def _conclude_gather(self, gather: Gather, now: int) -> None:
         if self._complete(gather) or gather.out_of_time(now):
             # Closing is final and each period has one gather, so a ToR votes once an epoch.
             gather.close()
-            if len(gather.rows) < self._fabric.tors:
+            if len(gather.rows) < self._tors:
                 self.ledger.recoveries["closed_without_rows"] += 1
             self._open = None
-            if self._pacer.begin(gather.period, self.clock.fabric_time(now)):
+            if self._pacer.begin(gather.period, self.clock, now):
                 self._computing = gather, now
                 self.jobs.append(Job(gather.period, gather.rows))
             else:
                 self.ledger.recoveries["skipped_a_computation"] += 1
                 self._log(ComputationSkipped(gather.period, self._pacer.stride))
         else:
-            ways = [s for s, uplink in enumerate(self._uplinks) if uplink.usable(self.period + 1)]
-            requests = gather.ask(absent_everywhere(self._uplinks, gather.period), now)
+            ways = []
+            for switch, uplink in enumerate(self._uplinks):
+                if uplink.usable(self.period + 1):
+                    ways.append(switch)
+            requests = gather.ask(uplinks.absent_everywhere(self._uplinks, gather.period), now)
             self.listen_ns = gather.due_ns
             if self._began_late:
                 return  # the machine is overloaded, and asking would keep it so
@@ -319,21 +347,23 @@ class Tor(Agent):
                 self.ledger.recoveries["asked_for_rows"] += 1
                 self.outbox.append((way, request))
 
-    def _check_marks(self, message: Down) -> None:
-        ours, total = bytes_in(message.cells, self.index), bytes_in(message.cells)
-        self.ledger.delivered += ours
-        self.ledger.misdelivered += total - ours
-        period = message.period if message.period <= self.period else self.period + 1
-        self.ledger.delivered_lately[period] += ours
-        if message.tags and ours == total:
-            self._tags.append(message.tags)
+    def _check_marks(self, cells: Cells, tags: Tags, period: int) -> None:
+        ledger = self.ledger
+        ours, others = bytes_in(cells, self.index), bytes_in(cells)
+        others -= ours
+        ledger.delivered += ours
+        period = min(period, self.period + 1)
+        ledger.delivered_lately[period] = ledger.delivered_lately.get(period, 0) + ours
+        if others:
+            ledger.misdelivered += others
+        elif tags:
+            self._tags.append(tags)
 
     def _log_cells(self) -> None:
         if self._tags:
-            ranges = tag_ranges(b"".join(self._tags))
-            self._tags.clear()
-            self._receipts.add_cells(ranges)
-            self._log(CellsReceived(ranges))
+            tags, self._tags = b"".join(self._tags), []
+            self._receipts.add_tags(tags)
+            self._log(CellsReceived(tag_ranges(tags)))
 
     def _log_failure(self, role: str, epoch: int, error: str) -> None:
         text = error.rpartition("\n")[2] if role in self._failed_roles else error
@@ -341,8 +371,9 @@ class Tor(Agent):
         self._log(PluginFailed(role, epoch, text[-4000:]))
 
     def _log_queue_events(self) -> None:
+        by_hand = self._receipts.by_hand
         for event in self.queues.events:
-            if isinstance(event, FlowCompleted) and event.flow in self._receipts.by_hand:
-                self._receipts.by_hand[event.flow] = event
+            if by_hand and isinstance(event, FlowCompleted) and event.flow in by_hand:
+                by_hand[event.flow] = event
             self._log(event)
         self.queues.events.clear()

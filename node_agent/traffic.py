@@ -18,6 +18,7 @@ class Player:
         self._feed: Feed | None = None
         self._window = -1
         self._overrides: set[int] = set()  # pairs set by hand, which a trace's windows leave alone
+        self.is_steady = True  # until the next offer, no period changes anything
 
     def suits(self, feed: Feed) -> bool:
         tors, own = self._fabric.tors, self._tor
@@ -27,6 +28,7 @@ class Player:
 
     def offer(self, feed: Feed) -> None:
         insort(self._waiting, feed, key=lambda waiting: waiting.period)
+        self.is_steady = False
 
     def set_rate(self, dst: int, rate_bps: int) -> None:
         self._overrides.add(dst)
@@ -46,6 +48,7 @@ class Player:
         if (feed := self._feed) is None:
             return
         windows = len(feed.rates_bps)
+        self.is_steady = windows <= 1 and not self._waiting
         window = (period - feed.period) // feed.hold_periods % (windows or 1)
         if window != self._window:
             self._window = window

@@ -1,9 +1,15 @@
+# cython: binding=False, annotation_typing=False, infer_types=True
 """What a ToR has been told about its uplinks, and so where each may send."""
+
+import cython
 
 from controlplane.model.clock import LATE_PERIODS, Step
 from controlplane.model.fabric import Fabric
 from controlplane.protocol.agent import Ledger
 from controlplane.protocol.messages import Announcement, Down, Route, destinations_in, pack_route
+
+if not cython.compiled:  # or else the .pxd file imports it
+    from controlplane.native.buffers import part_of
 
 SILENT_PERIODS = 2  # before a switch counts as dead; one would be mere loss too often
 _DARK = pack_route([-1])
@@ -16,13 +22,11 @@ class Uplink:
         self._tor = tor
         shifts = fabric.phase_shifts(switch)
         route = [(tor + shift) % fabric.tors if shift else -1 for shift in shifts]
-        self._round_robin = pack_route(route + [-1] * (fabric.slots - len(route)))
-        self._demand_cells = {
-            step.first_slot: destinations_in(self._round_robin)[
-                step.first_slot : step.end_slot
-            ].count(-1)
-            for step in steps
-        }
+        route_of_period = route + [-1] * (fabric.slots - len(route))
+        self._round_robin = pack_route(route_of_period)
+        self._demand_cells = [  # by step
+            route_of_period[step.first_slot : step.end_slot].count(-1) for step in steps
+        ]
         self._round_robin_slots = fabric.round_robin_slots
         self._heard = first_period - 1
         # All agents start together, but one that joins later must first learn who is there.
@@ -32,13 +36,15 @@ class Uplink:
         self.latest_votes = 0
         self.announcements: dict[int, Announcement] = {}  # by period
 
-    def hear(self, message: Down) -> None:
-        if message.period >= self._heard:
-            self._heard, self.absent, self._informed = message.period, message.absent, True
+    def hear(self, message: Down, period: int) -> None:
+        """`period` is the message's."""
+        if period >= self._heard:
+            self._heard, self.absent, self._informed = period, message.absent, True
             self._deaf = message.deaf
-        if message.announcement is not None:
-            self.announcements[message.period] = message.announcement
-            self.latest_votes = message.announcement.votes
+        announcement = message.announcement
+        if announcement is not None:
+            self.announcements[period] = announcement
+            self.latest_votes = announcement.votes
             if len(self.announcements) > LATE_PERIODS + 2:
                 del self.announcements[min(self.announcements)]
 
@@ -50,7 +56,9 @@ class Uplink:
 
     def usable(self, period: int) -> bool:
         """A link that is dead one way is of no use either way."""
-        return period - self._heard <= SILENT_PERIODS and self._tor not in self.absent
+        return period - self._heard <= SILENT_PERIODS and not (
+            self.absent and self._tor in self.absent
+        )
 
     def told(self, interval: int) -> Announcement | None:
         """The stay-dark rule: only what the switch announced for this interval counts.
@@ -59,19 +67,21 @@ class Uplink:
         """
         return self.announcements.get(interval)
 
-    def route(self, period: int, step: Step, ledger: Ledger) -> Route:
-        """Where the step's slots lead, as far as the ToR was told."""
-        first, end = len(_DARK) * step.first_slot, len(_DARK) * step.end_slot
+    def route(self, period: int, number: int, step: Step, ledger: Ledger) -> Route:
+        """Where the slots of that step lead, as far as the ToR was told."""
+        first, end = 2 * step.first_slot, 2 * step.end_slot
         # An interval runs from one boundary to the next, into the next period.
         interval = period - (step.first_slot < self._round_robin_slots)
-        demand_cells = self._demand_cells[step.first_slot] if interval >= 0 else 0
+        demand_cells = self._demand_cells[number] if interval >= 0 else 0
         ledger.demand_cells += demand_cells
         if not (self._informed and self.usable(period)):
             return _DARK * (step.end_slot - step.first_slot)
-        if demand_cells and (told := self.told(interval)):
-            route = told.circuits[first:end]
+        told = self.told(interval) if demand_cells else None
+        if told is not None:
+            circuits = told.circuits
+            route = part_of(circuits, first, end)
         else:
-            route = self._round_robin[first:end]
+            route = part_of(self._round_robin, first, end)
             if demand_cells:
                 ledger.dark_steps += 1
                 ledger.dark_cells += demand_cells
@@ -84,7 +94,10 @@ class Uplink:
 
 def absent_everywhere(uplinks: list[Uplink], period: int) -> set[int]:
     """The ToRs that none of this period's switches hears. Nobody can hold their rows."""
-    reports = [uplink.absent for uplink in uplinks if uplink.heard_in(period)]
+    reports = []
+    for uplink in uplinks:
+        if uplink.heard_in(period):
+            reports.append(uplink.absent)
     return set(reports[0]).intersection(*reports[1:]) if reports else set()
 
 
@@ -93,7 +106,8 @@ def followed(uplinks: list[Uplink], interval: int) -> tuple[int | None, str | No
     for number in (interval, interval - 1):
         heard = []
         for uplink in uplinks:
-            if told := uplink.announcements.get(number):
+            told = uplink.announcements.get(number)
+            if told is not None:
                 heard.append((told.epoch, told.digest))
         if heard:
             unanimous = heard.count(heard[0]) == len(heard)

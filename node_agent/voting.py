@@ -1,10 +1,11 @@
+# cython: binding=False, annotation_typing=False, infer_types=True
 """Which epochs a ToR computes, and the votes that come of them."""
 
 from bisect import bisect_left
-from collections import deque
 
 from xxhash import xxh32_intdigest
 
+from controlplane.model.clock import SlotClock
 from controlplane.model.config import Config
 from controlplane.protocol.computation import Candidate, Job
 from controlplane.protocol.messages import Vote
@@ -24,35 +25,41 @@ class Pacer:
         self._compute_ns = config.compute_ns
         self._least_stride = self.stride = config.stride
         self._stride_ns = config.stride * config.wall_period_ns
-        self._took_ns = deque([0, 0], maxlen=2)
+        self._took_ns = 0  # the last computation
         self._busy = False
         self.ready_ns = 0  # in fabric time, when the latest result is; 0 if computing takes none
+        self._fabric = config.fabric
+        self.vote_slot = self._fabric.vote_slot(0)  # that carries the votes for that result
 
-    def begin(self, epoch: int, fabric_ns: int) -> bool:
+    def begin(self, epoch: int, clock: SlotClock, now: int) -> bool:
+        fabric_ns = clock.fabric_time(now) if self._compute_ns else 0
         if self._busy or epoch % self.stride or fabric_ns < self.ready_ns:
             return False
         self._busy = True
         if self._compute_ns:
             self.ready_ns = fabric_ns + self._compute_ns
+            self.vote_slot = self._fabric.vote_slot(self.ready_ns)
         return True
 
     def end(self, took_ns: int) -> None:
         self._busy = False
-        self._took_ns.append(took_ns)
         # The faster of the last two, so that one hiccup costs no further epochs.
-        self.stride = self._least_stride << (min(self._took_ns) // self._stride_ns).bit_length()
+        strides, self._took_ns = min(took_ns, self._took_ns) // self._stride_ns, took_ns
+        self.stride = self._least_stride << strides.bit_length() if strides else self._least_stride
 
 
-def votes_for(job: Job, candidate: Candidate, tor: int, *, in_need: bool) -> list[Vote]:
+def votes_for(job: Job, candidate: Candidate, tor: int, in_need: bool) -> list[Vote]:
     """One for each switch. ToRs with the same rows pick the same carriers, in turn.
 
     `in_need` adds others at random, since those whose turn it is may all be slow or outvoted.
     """
-    rank = tor - bisect_left(candidate.dead_tors, tor)
-    carries = (rank + job.epoch) % (len(job.rows) // CARRIERS or 1) == 0
+    epoch, rows, dead_tors = job.epoch, len(job.rows), candidate.dead_tors
+    rank = tor - bisect_left(dead_tors, tor) if dead_tors else tor
+    carries = (rank + epoch) % (rows // CARRIERS or 1) == 0
     if in_need and not carries:
-        carries = xxh32_intdigest(b"%d %d" % (job.epoch, tor)) % len(job.rows) < 2 * CARRIERS
+        carries = xxh32_intdigest(b"%d %d" % (epoch, tor)) % rows < 2 * CARRIERS
+    digest, matchings, checksums = candidate.digest, candidate.matchings, candidate.checksums
     return [
-        Vote(job.epoch, candidate.digest, checksum, matchings if carries else None)
-        for matchings, checksum in zip(candidate.matchings, candidate.checksums, strict=True)
+        Vote(epoch, digest, checksums[switch], matchings[switch] if carries else None)
+        for switch in range(len(checksums))
     ]

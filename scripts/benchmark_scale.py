@@ -16,7 +16,7 @@ from machine import Steal
 
 import vermilion
 from controlplane.model.fabric import Fabric
-from controlplane.runtime.wire import Frame
+from controlplane.runtime.link import Frame
 from vermilion.run.folder import claim_folder
 from vermilion.run.machine import cores, default_period_ns
 from vermilion.run.settings import load_settings

@@ -1,3 +1,4 @@
+# cython: binding=False, annotation_typing=False, infer_types=True
 """A switch's count of the votes, and the newest epoch that they let it run."""
 
 from collections import Counter
@@ -10,14 +11,12 @@ from switch_agent.matchings import Circuits, LocalSchedule, unpack
 
 OPEN_BALLOTS = 8
 
-Choice = tuple[str, bytes]  # the schedule's digest, and the checksum of this switch's matchings
-
 
 class Ballots:
     def __init__(self, fabric: Fabric, switch: int) -> None:
         self._fabric = fabric
         self._switch = switch
-        self._ballots: dict[int, Ballot[Choice]] = {}
+        self._ballots: dict[int, Ballot] = {}
         self._matchings: dict[int, dict[bytes, bytes]] = {}  # by epoch, then checksum
         self._unpacked: tuple[bytes, Circuits | None] = (b"", None)
         self._newest = -1  # only later epochs can commit, so a switch never goes back
@@ -25,17 +24,19 @@ class Ballots:
 
     def count(self, voter: int, vote: Vote) -> str | None:
         """Returns why the vote was refused, if it was."""
-        if vote.epoch < self._newest:
+        epoch, checksum, matchings = vote.epoch, vote.checksum, vote.matchings
+        if epoch < self._newest:
             return None
-        if vote.matchings is not None and checksum_of(vote.matchings) != vote.checksum:
+        if matchings is not None and checksum_of(matchings) != checksum:
             return "bad_matchings"
-        if vote.epoch not in self._ballots:
-            self._ballots[vote.epoch] = Ballot(self._fabric.tors)
-            self._matchings[vote.epoch] = {}
-        if not self._ballots[vote.epoch].cast(voter, (vote.digest, vote.checksum)):
+        ballot = self._ballots.get(epoch)
+        if ballot is None:
+            ballot = self._ballots[epoch] = Ballot(self._fabric.tors)
+            self._matchings[epoch] = {}
+        if not ballot.cast(voter, (vote.digest, checksum)):
             return "second_vote"
-        if vote.matchings is not None:
-            self._matchings[vote.epoch][vote.checksum] = vote.matchings
+        if matchings is not None:
+            self._matchings[epoch][checksum] = matchings
         if len(self._ballots) > OPEN_BALLOTS:
             self._forget_before(sorted(self._ballots)[-OPEN_BALLOTS])
         return None
@@ -60,7 +61,7 @@ class Ballots:
     def has_news(self) -> bool:
         return self._committed is not None
 
-    def take(self) -> tuple[LocalSchedule, Ballot[Choice]] | None:
+    def take(self) -> tuple[LocalSchedule, Ballot] | None:
         """What was committed since the last call, with its ballot, which late votes still join."""
         committed, self._committed = self._committed, None
         return None if committed is None else (committed, self._ballots[self._newest])

@@ -3,6 +3,8 @@
 
 # ruff: noqa: F403, F405
 
+from typing import Any
+
 import cython
 
 from controlplane.model.clock import Step
@@ -18,8 +20,10 @@ from controlplane.protocol.messages import (
 from switch_agent.matchings import Circuits, LocalSchedule
 
 if not cython.compiled:
+    from controlplane.native.buffers import *
     from controlplane.native.types import *
 else:
+    from cython.cimports.controlplane.native.buffers import *
     from cython.cimports.controlplane.native.types import *
 
 SHARE_PEERS = 6  # that one switch passes a ToR's held rows on to
@@ -37,14 +41,16 @@ class Crossbar:
         self._tag_ports: list[Route] = []
         self.held_bytes = 0
 
-    def steer_row(self, source: int, row: bytes, step: Step) -> None:
+    def steer_row(self, source: Any, row: bytes, step: Step) -> None:
         rows: list[Rows] = self._rows
         start: i64 = source
         tors: i64 = len(rows)
-        shift: i64
-        for shift in self._shifts[step.first_slot : step.end_slot]:
+        slot: i64
+        for slot in range(step.first_slot, min(step.end_slot, len(self._shifts))):
+            shift: i64 = self._shifts[slot]
             if shift:
-                rows[(start + shift) % tors][source] = row
+                waiting: dict[int, bytes] = rows[(start + shift) % tors]
+                waiting[source] = row
 
     def steer_held(self, source: int, rows: Rows) -> None:
         for shift in self._share_shifts:
@@ -53,13 +59,15 @@ class Crossbar:
     def drop_rows(self) -> None:
         self._rows = [{} for _ in self._rows]
 
-    def steer_data(self, source: int, message: Up, step: Step, circuits: Circuits) -> int:
+    def steer_data(self, source: i64, message: Up, step: Step, circuits: Circuits) -> i64:
         """A cell follows its circuit, whatever its mark. Returns the bytes that had no circuit."""
-        route: bytes = circuits[source][2 * step.first_slot : 2 * step.end_slot]
-        if 4 * len(route) != len(message.cells):
+        whole: bytes = circuits[source]
+        route: bytes = part_of(whole, 2 * step.first_slot, 2 * step.end_slot)
+        packed: bytes = message.cells
+        if 4 * len(route) != len(packed):
             raise ValueError("a step needs one cell for each of its slots")
-        ports: Shorts = as_shorts(route)
-        cells: Longs = as_longs(message.cells)
+        ports: Shorts = shorts_in(route)
+        cells: Longs = longs_in(packed)
         routed: i64 = 0
         unrouted: i64 = 0
         at: i64
@@ -69,7 +77,7 @@ class Crossbar:
             else:
                 routed += cells[at] >> 16
         if routed:
-            self._cells.append(message.cells)
+            self._cells.append(packed)
             self._ports.append(route)
             self.held_bytes += routed
             if message.tags:
@@ -89,30 +97,28 @@ class Crossbar:
         tags = _sort_by_port(b"".join(self._tags), b"".join(self._tag_ports), tors)
         self._cells, self._ports, self._tags, self._tag_ports, self.held_bytes = [], [], [], [], 0
         period, absent, deaf, now = notice.period, notice.absent, notice.deaf, notice.sent_ns
-        for tor, rows in enumerate(self._rows):
-            if cells[tor] or rows or announced:
-                told = None
-                if announced:
-                    told = Announcement(
-                        announced.epoch, announced.digest, announced.circuits[tor], votes
-                    )
-                messages.append(
-                    (
-                        tor,
-                        Down(
-                            period,
-                            cells[tor],
-                            rows,
-                            absent,
-                            now,
-                            told,
-                            tags[tor],
-                            deaf,
-                            tor in took_rows,
-                        ),
-                    )
+        epoch, digest, circuits = announced or (None, "", [])
+        no_rows = notice.rows
+        tor: i64
+        for tor in range(tors):
+            rows: dict[int, bytes] = self._rows[tor]
+            if cells[tor] or rows or circuits:
+                told = Announcement(epoch, digest, circuits[tor], votes) if circuits else None
+                took_row = tor in took_rows
+                down = Down(
+                    period,
+                    cells[tor],
+                    rows or no_rows,
+                    absent,
+                    now,
+                    told,
+                    tags[tor],
+                    deaf,
+                    took_row,
                 )
-                self._rows[tor] = {}
+                messages.append((tor, down))
+                if rows:
+                    self._rows[tor] = {}
         return messages
 
 
@@ -120,11 +126,11 @@ def _sort_by_port(packed: bytes, route: bytes, tors: i64) -> list[Cells]:
     """A counting sort, which leaves out the cells that are empty or unrouted."""
     if not packed:
         return [b""] * tors
-    cells: Longs = as_longs(packed)
-    ports: Shorts = as_shorts(route)
-    offsets, ordered = bytearray(8 * (tors + 2)), bytearray(len(packed))
-    starts: Longs = as_longs(offsets)
-    target: Longs = as_longs(ordered)
+    cells: Longs = longs_in(packed)
+    ports: Shorts = shorts_in(route)
+    offsets, ordered = zeros(8 * (tors + 2)), zeros(len(packed))
+    starts: Longs = longs_in(offsets)
+    target: Longs = longs_in(ordered)
     at: i64
     port: i64
     for at in range(len(route) // 2):
@@ -137,5 +143,4 @@ def _sort_by_port(packed: bytes, route: bytes, tors: i64) -> list[Cells]:
         if ports[at] >= 0 and cells[at] >> 16:
             target[starts[ports[at] + 1]] = cells[at]
             starts[ports[at] + 1] += 1
-    whole: bytes = bytes(ordered)
-    return [whole[8 * starts[port] : 8 * starts[port + 1]] for port in range(tors)]
+    return [part_of(ordered, 8 * starts[port], 8 * starts[port + 1]) for port in range(tors)]

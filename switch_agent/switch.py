@@ -1,3 +1,4 @@
+# cython: binding=False, annotation_typing=False, infer_types=True
 """The rotor switch's state machine: forward, commit, announce, activate."""
 
 from controlplane.model.clock import LATE_PERIODS, NEVER, Step
@@ -16,7 +17,7 @@ from controlplane.protocol.events import (
 )
 from controlplane.protocol.majority import Ballot, could_win
 from controlplane.protocol.messages import Down, Message, Repair, Up, Vote
-from switch_agent.ballots import Ballots, Choice
+from switch_agent.ballots import Ballots
 from switch_agent.crossbar import Crossbar
 from switch_agent.matchings import (
     Circuits,
@@ -39,7 +40,7 @@ class Switch(Agent):
         self._crossbar = Crossbar(fabric.tors, fabric.phase_shifts(index))
         self._rotor = rotor(fabric, index)
         self._running = round_robin_only(fabric, index)
-        self._promise: tuple[int, LocalSchedule, Ballot[Choice] | None] | None = None  # by period
+        self._promise: tuple[int, LocalSchedule, Ballot | None] | None = None  # by period
         self._updated_period = self.first_period
         self._fallback_periods = config.fallback_periods
         self._circuits_at: dict[int, Circuits] = {}  # what ran in the last few ticks
@@ -53,27 +54,29 @@ class Switch(Agent):
         self._on_time = -1, 0  # a period, and the rows that came by its last call
         self._step = 0
         self._look_ns = int(LOOK_STEPS * self.clock.period_ns / self.clock.ticks)
+        self._share_ns = int(SHARE_PERIODS * self.clock.period_ns)
+        self._straggler_ns = int(STRAGGLER_PERIODS * self.clock.period_ns)
         self._step_due_ns = self._stragglers_due_ns = NEVER
 
     def receive(self, peer: int, message: Message, now: int) -> None:
-        if isinstance(message, Down):
-            raise TypeError("a switch is never sent another's downlink")
         if self.listen_ns < now + self._look_ns:
             self.listen_ns = now + self._look_ns
-        in_step = self._in_step(message.period, now)
-        if isinstance(message, Repair):
-            if in_step and message.period >= self.period >= self.first_period:
-                relayed = Repair(message.period, message.attempt, peer, message.rows, message.lacks)
-                self.outbox.append((message.peer, relayed))
-            return
-        tick = message.period * self.clock.ticks + message.step
-        if not in_step or (self._early and (tick, peer) in self._early):
-            self.ledger.lose("out_of_step", bytes_in(message.cells))
-        elif tick > self.tick:
-            self.ledger.recoveries["held_an_early_message"] += 1
-            self._early[tick, peer] = message
-        else:
-            self._take(tick, peer, message, now)
+        period = message.period
+        in_step = self._in_step(period, now)
+        if isinstance(message, Up):
+            tick = period * self.clock.ticks + message.step if in_step else 0
+            if not in_step or (self._early and (tick, peer) in self._early):
+                self.ledger.lose("out_of_step", bytes_in(message.cells))
+            elif tick > self.tick:
+                self.ledger.recoveries["held_an_early_message"] += 1
+                self._early[tick, peer] = message
+            else:
+                self._take(tick, peer, message, now)
+        elif isinstance(message, Down):
+            raise TypeError("a switch is never sent another's downlink")
+        elif in_step and period >= self.period >= self.first_period:
+            relayed = Repair(period, message.attempt, peer, message.rows, message.lacks)
+            self.outbox.append((message.peer, relayed))
 
     def advance(self, now: int) -> None:
         while True:
@@ -124,26 +127,35 @@ class Switch(Agent):
             self._take(tick, tor, self._early.pop((tick, tor)), now)
 
     def _take(self, tick: int, tor: int, message: Up, now: int) -> None:
-        if message.period > self._heard[tor]:
-            self._heard[tor] = message.period
-        if message.row is not None and message.period == self._heard[tor]:
-            (self._deaf.add if message.deaf else self._deaf.discard)(tor)
-        if message.vote is not None:
-            self._count(tor, message.vote, message.period)
-        if (circuits := self._circuits_at.get(tick)) is None:
-            self.ledger.lose("out_of_step", bytes_in(message.cells))  # sent while this switch slept
+        period, row, vote, cells = (
+            tick // self.clock.ticks,
+            message.row,
+            message.vote,
+            message.cells,
+        )
+        heard = self._heard[tor]
+        if period > heard:
+            self._heard[tor] = period
+        if row is not None and period >= heard:
+            if message.deaf:
+                self._deaf.add(tor)
+            elif self._deaf:
+                self._deaf.discard(tor)
+        if vote is not None:
+            self._count(tor, vote, period)
+        circuits = self._circuits_at.get(tick)
+        if circuits is None:
+            self.ledger.lose("out_of_step", bytes_in(cells))  # sent while this switch slept
             return
-        step = self.clock.steps[message.step]
-        if message.cells and (unrouted := self._crossbar.steer_data(tor, message, step, circuits)):
+        step = self.clock.steps[tick % self.clock.ticks]
+        if cells and (unrouted := self._crossbar.steer_data(tor, message, step, circuits)):
             self.ledger.lose("no_circuit", unrouted)
-        if message.row is not None and message.period == self.period:
-            self._take_row(tor, message.row, step, now)
-        if message.held and message.period == self.period:
+        if row is not None and period == self.period:
+            self._take_row(tor, row, step, now)
+        if message.held and period == self.period:
             self._crossbar.steer_held(tor, message.held)
-            shared_ns = self.clock.boundary_of(self.period) + int(
-                SHARE_PERIODS * self.clock.period_ns
-            )
-            self._forward_soon(max(shared_ns, now + int(STRAGGLER_PERIODS * self.clock.period_ns)))
+            shared_ns = self.clock.boundary_of(period) + self._share_ns
+            self._forward_soon(max(shared_ns, now + self._straggler_ns))
         if tick == self.tick and tor in self._awaited:
             self._awaited.remove(tor)
             # ToRs that are just returning are not awaited, and their votes may be the majority.
@@ -158,7 +170,7 @@ class Switch(Agent):
         """
         clock = self.clock
         if self._step_due_ns == NEVER or self._step >= clock.boundary_step:
-            due_ns = now + int(STRAGGLER_PERIODS * clock.period_ns)
+            due_ns = now + self._straggler_ns
             last_call_ns = (
                 self.period * clock.period_ns + clock.steps[clock.boundary_step - 1].last_call_ns
             )
@@ -189,11 +201,12 @@ class Switch(Agent):
             )
 
     def _count(self, tor: int, vote: Vote, sent_period: int) -> None:
-        refusal = "future_vote" if vote.epoch > sent_period else self._ballots.count(tor, vote)
+        epoch = vote.epoch
+        refusal = "future_vote" if epoch > sent_period else self._ballots.count(tor, vote)
         if refusal:
             self.ledger.dropped[refusal] += 1
-        elif committed := self._ballots.commit(vote.epoch):
-            self._log(EpochCommitted(vote.epoch, committed.digest))
+        elif committed := self._ballots.commit(epoch):
+            self._log(EpochCommitted(epoch, committed.digest))
 
     def _holds_out(self, now: int) -> bool:
         """An announcement that may come too late beats a period without an update."""
@@ -263,12 +276,11 @@ class Switch(Agent):
         self._stragglers_due_ns = NEVER
         notice = Down(self.period, b"", {}, self._absent, now, deaf=sorted(self._deaf))
         ballot = self._promise and self._promise[2]
-        self.outbox += self._crossbar.empty(
-            notice, announced, ballot.votes if ballot else 0, self._took_rows
-        )
+        votes = ballot.votes if ballot else 0
+        self.outbox.extend(self._crossbar.empty(notice, announced, votes, self._took_rows))
 
     def _early_bytes(self) -> int:
-        return sum(bytes_in(message.cells) for message in self._early.values())
+        return sum([bytes_in(message.cells) for message in self._early.values()])
 
     def _set_wake(self) -> None:
         self.wake_ns = min(self._next_step_ns, self._step_due_ns, self._stragglers_due_ns)

@@ -1,3 +1,4 @@
+# cython: binding=False, annotation_typing=False, infer_types=True
 """The slot clock: where each step of a period falls in wall time, in ns from the shared origin.
 
 A step is the run of slots that share one message on an uplink. A tick is a step's number since
@@ -6,7 +7,6 @@ of the slots, because the exchange of rows is what takes a real process time.
 """
 
 from bisect import bisect_right
-from typing import NamedTuple
 
 from controlplane.model.config import Config
 
@@ -18,28 +18,23 @@ _LAST_CALL = 0.9
 _ANNOUNCING_PERIODS = 0.06  # the least that a round-robin phase's last step takes
 
 
-class Step(NamedTuple):
-    first_slot: int
-    end_slot: int
-    start_ns: int
-    listen_ns: int  # when a switch first looks at what has come
-    deadline_ns: int  # when it stops waiting for rows and votes
-    last_call_ns: int  # or for votes, if it has no majority yet
+class Step:
+    def __init__(self, slots: range, start_ns: int, length_ns: int, wait: float) -> None:
+        self.first_slot, self.end_slot = slots.start, slots.stop
+        self.start_ns = start_ns
+        # When a switch first looks at what has come, when it stops waiting for rows and votes,
+        # and when it stops waiting for votes if it has no majority yet.
+        self.listen_ns = start_ns + int(wait * length_ns)
+        self.deadline_ns = start_ns + int(_DEADLINE * length_ns)
+        self.last_call_ns = start_ns + int(_LAST_CALL * length_ns)
 
 
-def _cut(slots: range, start_ns: int, end_ns: int, slots_per_step: int, wait: float) -> list[Step]:
+def _cut(slots: range, start_ns: int, end_ns: int, size: int, wait: float) -> list[Step]:
     # A tiny fabric may have no demand slots, yet still needs the step that ends the other phase.
-    firsts = slots[::slots_per_step] or [slots.start]
+    firsts = slots[::size] or [slots.start]
     length = (end_ns - start_ns) // len(firsts)
     return [
-        Step(
-            first,
-            min(first + slots_per_step, slots.stop),
-            start_ns + number * length,
-            start_ns + number * length + int(wait * length),
-            start_ns + number * length + int(_DEADLINE * length),
-            start_ns + number * length + int(_LAST_CALL * length),
-        )
+        Step(range(first, min(first + size, slots.stop)), start_ns + number * length, length, wait)
         for number, first in enumerate(firsts)
     ]
 
@@ -62,8 +57,10 @@ class SlotClock:
         self.steps = round_robin + demand
         self.ticks = len(self.steps)  # in a period
         self.boundary_step = len(round_robin)  # the first after the round-robin phase
-        self._fabric = fabric
+        self._fabric_period_ns = fabric.period_ns
+        self._fabric_phase_ns = fabric.round_robin_slots * fabric.slot_ns
         self._starts = [step.start_ns for step in self.steps]
+        self._boundary_ns = half
 
     def period_at(self, now: int) -> int:
         return now // self.period_ns
@@ -73,21 +70,21 @@ class SlotClock:
         return period * self.ticks + bisect_right(self._starts, offset) - 1
 
     def start_of(self, tick: int) -> int:
-        period, step = divmod(tick, self.ticks)
-        return period * self.period_ns + self._starts[step]
+        step = self.steps[tick % self.ticks]
+        return tick // self.ticks * self.period_ns + step.start_ns
 
     def fabric_time(self, now: int) -> int:
         """Each phase's slots share its half of the period evenly."""
-        fabric, half = self._fabric, self.period_ns // 2
-        period, offset = divmod(now, self.period_ns)
-        phase_ns = fabric.round_robin_slots * fabric.slot_ns
+        half, phase_ns = self._boundary_ns, self._fabric_phase_ns
+        period, offset = now // self.period_ns, now % self.period_ns
         within = phase_ns * min(offset, half) // half
-        within += (fabric.period_ns - phase_ns) * max(offset - half, 0) // (self.period_ns - half)
-        return period * fabric.period_ns + within
+        rest_ns = self._fabric_period_ns - phase_ns
+        within += rest_ns * max(offset - half, 0) // (self.period_ns - half)
+        return period * self._fabric_period_ns + within
 
     def boundary_of(self, period: int) -> int:
         """When that period's round-robin phase ends."""
-        return period * self.period_ns + self._starts[self.boundary_step]
+        return period * self.period_ns + self._boundary_ns
 
 
 def first_period_at(now: int, period_ns: int) -> int:

@@ -2,7 +2,7 @@
 
 cimport cython
 from cpython.bytearray cimport PyByteArray_AS_STRING
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint64_t
 
 cdef extern from *:
     """
@@ -20,7 +20,11 @@ cdef inline Int128s as_int128s(object zeros) noexcept:
 
 @cython.cdivision(True)
 cdef inline i128 bytes_by(i128 rate_bps, i128 time_ns) noexcept:
-    return rate_bps * time_ns // <i128>8000000000LL
+    # 8e9 is 1953125 << 12. A division of 64 bits by a constant is only a multiplication.
+    cdef i128 scaled = rate_bps * time_ns >> 12
+    if <uint64_t>scaled == scaled:
+        return <uint64_t>scaled // 1953125u
+    return scaled // <i128>1953125
 
 cdef inline object boxed(i128 value):
     if <int64_t>value == value:

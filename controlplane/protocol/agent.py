@@ -1,10 +1,10 @@
+# cython: binding=False, annotation_typing=False, infer_types=True
 """What a ToR and a switch have in common: a state machine with no clock, socket or thread.
 
 It is fed messages and the time, and leaves what to send, log and compute in three lists.
 """
 
-from abc import ABC, abstractmethod
-from collections import Counter, defaultdict
+from collections import Counter
 
 from controlplane.model.clock import LATE_PERIODS, SlotClock, first_period_at
 from controlplane.model.config import Config
@@ -46,14 +46,14 @@ class Ledger:
         self.flows = self.flows_by_hand = self.flows_cleared = 0  # the first two have started
         self.recoveries: Counter[str] = Counter()  # by RECOVERY_PATHS
         self.injected_earlier = 0  # as this period began
-        self.delivered_lately = defaultdict[int, int](int)  # by the period that it was sent in
+        self.delivered_lately: dict[int, int] = {}  # by the period that it was sent in
 
     def lose(self, cause: str, size_bytes: int) -> None:
         if size_bytes:
             self.lost[cause] += size_bytes
 
 
-class Agent(ABC):
+class Agent:
     def __init__(self, config: Config, index: int, now: int) -> None:
         self.config = config
         self.index = index
@@ -69,24 +69,24 @@ class Agent(ABC):
         # Messages can wait until then. Waking once for many costs a fraction of waking for each.
         self.listen_ns = self.wake_ns
 
-    @abstractmethod
     def receive(self, peer: int, message: Message, now: int) -> None:
         """Take a message. No step begins here, so a late agent can read all that waited first."""
+        raise NotImplementedError
 
-    @abstractmethod
     def advance(self, now: int) -> None:
         """Do what is due, and set `wake_ns` to when more will be."""
+        raise NotImplementedError
 
-    @abstractmethod
     def finish(self, now: int) -> None:
         """The run is over: settle the ledger and pass on what is held."""
+        raise NotImplementedError
 
-    @abstractmethod
-    def queued_bytes(self) -> int: ...
+    def queued_bytes(self) -> int:
+        raise NotImplementedError
 
-    @abstractmethod
     def running(self) -> tuple[int | None, str | None]:
         """The epoch and digest that this agent runs or follows."""
+        raise NotImplementedError
 
     def needs_messages(self, now: int) -> bool:
         """Whether `advance` must wait for those that have come. If not, they keep."""
@@ -99,10 +99,10 @@ class Agent(ABC):
     def command(self, command: AnyCommand) -> AnyAnswer:
         return Refused(f"This agent does not take {type(command).__name__}.")
 
-    def note_totals(self) -> None:  # noqa: B027
+    def note_totals(self) -> None:
         """Its ledger is about to be logged, so leave the events that go with it."""
 
-    def set_slow_links(self, rates_mbps: dict[tuple[int, int], int]) -> None:  # noqa: B027
+    def set_slow_links(self, rates_mbps: dict[tuple[int, int], int]) -> None:
         """By ToR and switch. This is the world that circuits run in, not what a schedule knows."""
 
     def _log(self, event: Event) -> None:
@@ -124,8 +124,8 @@ class Agent(ABC):
             self.ledger.late_steps += current - self.tick
             self.ledger.recoveries["slept_through_steps"] += 1
             self.tick, self._next_step_ns = current, clock.start_of(current)
-        self.period, step = divmod(self.tick, clock.ticks)
+        self.period = self.tick // clock.ticks
         if 5 * (now - self._next_step_ns) > clock.period_ns:
             self.ledger.late_steps += 1
         self._next_step_ns = clock.start_of(self.tick + 1)
-        return step
+        return self.tick % clock.ticks

@@ -6,14 +6,16 @@
 import cython
 
 if not cython.compiled:
+    from controlplane.native.buffers import *
     from controlplane.native.types import *
 else:
+    from cython.cimports.controlplane.native.buffers import *
     from cython.cimports.controlplane.native.types import *
 
 
-def bytes_in(cells: bytes, mark: i64 = -1) -> int:
+def bytes_in(cells: bytes, mark: i64 = -1) -> i64:
     """In all the cells, or in those with that mark."""
-    entries: Longs = as_longs(cells)
+    entries: Longs = longs_in(cells)
     total: i64 = 0
     at: i64
     for at in range(len(cells) // 8):
@@ -25,7 +27,7 @@ def bytes_in(cells: bytes, mark: i64 = -1) -> int:
 def cells_fit(cells: bytes, cell_bytes: i64) -> bool:
     if len(cells) % 8:
         return False
-    entries: Longs = as_longs(cells)
+    entries: Longs = longs_in(cells)
     at: i64
     for at in range(len(cells) // 8):  # noqa: SIM110, since a generator would compile to slow code
         if not 0 <= entries[at] >> 16 <= cell_bytes:
@@ -36,7 +38,7 @@ def cells_fit(cells: bytes, cell_bytes: i64) -> bool:
 def route_fits(route: bytes, slots: i64, tors: i64) -> bool:
     if len(route) != 2 * slots:
         return False
-    destinations: Shorts = as_shorts(route)
+    destinations: Shorts = shorts_in(route)
     at: i64
     for at in range(slots):  # noqa: SIM110
         if not -1 <= destinations[at] < tors:
@@ -47,7 +49,7 @@ def route_fits(route: bytes, slots: i64, tors: i64) -> bool:
 def tags_fit(tags: bytes, tors: i64) -> bool:
     if len(tags) % 8:
         return False
-    entries: Longs = as_longs(tags)
+    entries: Longs = longs_in(tags)
     at: i64
     for at in range(len(tags) // 8):  # noqa: SIM110
         if entries[at] < 0 or entries[at] & 0xFFFF >= tors:
@@ -57,22 +59,40 @@ def tags_fit(tags: bytes, tors: i64) -> bool:
 
 def tag_ranges(tags: bytes) -> list[int]:
     """Flat triples of a source, and the first and last of a run of its cells' numbers."""
-    entries: Longs = as_longs(tags)
+    count: i64 = len(tags) // 8
+    entries: Longs = longs_in(tags)
+    sources: i64 = 0
     at: i64
-    keys = []
-    for at in range(len(tags) // 8):
-        keys.append((entries[at] & 0xFFFF) << 47 | entries[at] >> 16)
-    keys.sort()
-    ranges: list[int] = []
+    for at in range(count):
+        sources = max(sources, (entries[at] & 0xFFFF) + 1)
+    # A counting sort by source, and then an insertion sort, since numbers come nearly in order.
+    offsets, ordered = zeros(8 * (sources + 1)), zeros(8 * count)
+    starts: Longs = longs_in(offsets)
+    keys: Longs = longs_in(ordered)
+    for at in range(count):
+        starts[(entries[at] & 0xFFFF) + 1] += 1
+    for at in range(sources):
+        starts[at + 1] += starts[at]
+    for at in range(count):
+        source: i64 = entries[at] & 0xFFFF
+        keys[starts[source]] = source << 47 | entries[at] >> 16
+        starts[source] += 1
     key: i64
-    last: i64 = -2
+    for at in range(1, count):
+        key = keys[at]
+        place: i64 = at
+        while place and keys[place - 1] > key:
+            keys[place] = keys[place - 1]
+            place -= 1
+        keys[place] = key
+    ranges: list[int] = []
     numbers: i64 = bit(47) - 1
-    for key in keys:
-        if key == last + 1:
-            ranges[-1] = key & numbers
-        else:
-            ranges += (key >> 47, key & numbers, key & numbers)
-        last = key
+    for at in range(count):
+        if not at or keys[at] != keys[at - 1] + 1:
+            ranges.append(keys[at] >> 47)
+            ranges.append(keys[at] & numbers)
+        if at + 1 == count or keys[at + 1] != keys[at] + 1:
+            ranges.append(keys[at] & numbers)
     return ranges
 
 

@@ -30,6 +30,7 @@ class Candidate(msgspec.Struct, frozen=True, gc=False):
     dead_tors: list[int]  # whose rows were missing, in order
     dead_switches: list[int]
     rates_bps: NDArray[np.int64] | None  # [ToR, switch], if the rows named a dead or slow link
+    checksums_hex: str = ""  # as they are logged
 
 
 def pack_row(
@@ -100,8 +101,9 @@ def compute(rows: Rows, config: Config, scheduler: Any = None) -> Candidate:
     slots = build_slots(demand, fabric, algorithm, dead_tors, dead_switches, rates_bps)
     matchings = matchings_of(slots)
     checksums = list(map(checksum_of, matchings))
+    logged = b"".join([checksum[:4] for checksum in checksums]).hex()
     return Candidate(
-        slots, digest_of(slots), matchings, checksums, dead_tors, dead_switches, rates_bps
+        slots, digest_of(slots), matchings, checksums, dead_tors, dead_switches, rates_bps, logged
     )
 
 

@@ -1,10 +1,9 @@
+# cython: binding=False, annotation_typing=False, infer_types=True
 """The majority rule for one epoch."""
 
-from collections.abc import Hashable
 from enum import Enum
-from typing import Generic, TypeVar
 
-Choice = TypeVar("Choice", bound=Hashable)
+Choice = tuple[str, bytes]  # a schedule's digest, and the checksum of one switch's matchings
 
 
 class Outcome(Enum):
@@ -29,7 +28,7 @@ def could_win(rows: int, voters: int) -> bool:
     return rows >= quorum(voters)
 
 
-class Ballot(Generic[Choice]):
+class Ballot:
     def __init__(self, voters: int) -> None:
         self._voters = voters
         self._quorum = quorum(voters)

@@ -1,3 +1,4 @@
+cimport controlplane.native.objects
 cimport cython
 from libc.stdint cimport int64_t
 

@@ -1,16 +1,34 @@
+cimport controlplane.native.objects
 cimport cython
 from libc.stdint cimport int64_t
 
-cdef int64_t FUTURE_PERIODS, MEMORY_PERIODS
+cdef int64_t FUTURE_PERIODS, MEMORY_PERIODS, MAX_SEQUENCE
+
+
+@cython.final
+@cython.no_gc
+@cython.freelist(256)
+cdef class Frame:
+    cdef readonly int64_t peer, size_bytes, copies
+    cdef readonly bytes data
+    cdef int64_t period, sequence, life, to_life
+    cdef object body
 
 
 @cython.final
 cdef class Link:
-    cdef object _run_id, _index, _life, _peer_life, _check
-    cdef int64_t _period, _sequence, _newest
-    cdef dict _seen
+    cdef object _run_id, _index
+    cdef int64_t _life, _peer, _peer_life, _period, _sequence, _newest, _in_order
+    cdef list _counts
+    cdef dict _others
 
-    cdef wrap(self, body, int64_t period)
+    @cython.locals(frame=Frame)
+    cdef Frame wrap(self, body, int64_t period, int64_t size_bytes)
+    cdef Frame encode(self, Frame frame)
+    @cython.locals(frame=Frame)
+    cdef Frame unwrap(self, envelope)
     @cython.locals(period=int64_t)
-    cdef admit(self, envelope, int64_t period_now)
+    cdef admit(self, Frame frame, int64_t period_now)
+    @cython.locals(in_order=int64_t, others=object, bit=object)
+    cdef bint _mark(self, int64_t period, int64_t sequence)
     cdef _forget(self, oldest)

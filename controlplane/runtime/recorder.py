@@ -1,3 +1,4 @@
+# cython: binding=False, annotation_typing=False, infer_types=True
 """What one agent writes down: its events, its ledger, and enough of both for `status`."""
 
 from collections import deque
@@ -21,7 +22,8 @@ class Recorder:
     def __init__(self, agent: Agent, ports: Ports, log: Log) -> None:
         self._agent = agent
         self._ports = ports
-        self._log = log
+        self._pid = log.pid
+        self._lines = log.lines
         self._computed: deque[ScheduleComputed] = deque(maxlen=RECENT)
         self._activated: deque[tuple[int, ScheduleActivated]] = deque(maxlen=RECENT)
         self._ledger_period = agent.period
@@ -30,32 +32,33 @@ class Recorder:
 
     def note_events(self, now: int) -> None:
         for period, event in self._agent.events:
-            self._log.write(event, period, now)
-            if isinstance(event, ScheduleComputed):
+            self._lines.add(event, period, now)
+            if type(event) is ScheduleComputed:
                 self._computed.append(event)
-            elif isinstance(event, ScheduleActivated):
+            elif type(event) is ScheduleActivated:
                 self._activated.append((period, event))
-        self._agent.events.clear()
+        del self._agent.events[:]
 
-    def record(self, now: int, *, with_ledger: bool) -> None:
+    def record(self, now: int, with_ledger: bool) -> None:
         """Call before sending: whenever an agent is killed, its log then covers all it said."""
         agent = self._agent
-        if with_ledger := with_ledger or agent.period > self._ledger_period:
+        with_ledger = with_ledger or agent.period > self._ledger_period
+        if with_ledger:
             agent.note_totals()
         if agent.events:
             self.note_events(now)
         if with_ledger:
             self._ledger_period = agent.period
-            self._log.write(self._totals(), agent.period, now)
+            self._lines.add(self._totals(), agent.period, now)
             dropped = agent.ledger.dropped
             if dropped and agent.period >= self._next_drop_period:
                 self._log_drops(now)
-        self._log.flush()
+        self._lines.flush(False)
 
     def status(self, cpu_s: float | None) -> Status:
         epoch, digest = self._agent.running()
         return Status(
-            pid=self._log.pid,
+            pid=self._pid,
             period=self._agent.period,
             epoch=epoch,
             digest=digest,
@@ -69,25 +72,28 @@ class Recorder:
         dropped, period = self._agent.ledger.dropped, self._agent.period
         if dropped.total() > self._drops_logged:
             self._drops_logged, self._next_drop_period = dropped.total(), period + DROP_LOG_PERIODS
-            self._log.write(MessagesDropped(dict(dropped)), period, now)
+            self._lines.add(MessagesDropped(dict(dropped)), period, now)
 
     def _totals(self) -> LedgerTotals:
         ledger = self._agent.ledger
+        delivered_earlier = ledger.delivered
+        for size_bytes in ledger.delivered_lately.values():
+            delivered_earlier -= size_bytes
         return LedgerTotals(
             self._agent.first_period,
             ledger.injected,
             ledger.delivered,
             ledger.misdelivered,
             self._agent.queued_bytes(),
-            dict(ledger.lost),
+            dict(ledger.lost) if ledger.lost else {},
             self._ports.sent,
             self._ports.received,
-            dict(ledger.dropped),
+            dict(ledger.dropped) if ledger.dropped else {},
             ledger.late_steps,
             ledger.dark_steps,
             ledger.flows,
             ledger.injected_earlier,
-            ledger.delivered - sum(ledger.delivered_lately.values()),
+            delivered_earlier,
             ledger.demand_cells,
             ledger.dark_cells,
             ledger.flows_by_hand,

@@ -1,9 +1,11 @@
+# cython: binding=False, annotation_typing=False, infer_types=True
 """One life of one agent, as bytes in and bytes out. The live driver and the simulator both run it.
 
 Times here are true ones. The state machine inside sees them through its own, perhaps skewed, clock.
 """
 
 from collections.abc import Callable, Iterable
+from operator import attrgetter
 
 from controlplane.model.clock import NEVER, first_period_at
 from controlplane.model.config import Config
@@ -15,13 +17,14 @@ from controlplane.protocol.computation import Candidate, Job
 from controlplane.protocol.events import AgentStarted, AgentStopped, AgentSuperseded, FaultInjected
 from controlplane.protocol.messages import Bye
 from controlplane.runtime.impairments import Impairments
+from controlplane.runtime.link import Frame
 from controlplane.runtime.logfile import Log
 from controlplane.runtime.ports import Ports
 from controlplane.runtime.recorder import Recorder
-from controlplane.runtime.wire import Frame
 
 AgentKind = Callable[[Config, int, int], Agent]
 PATIENCE_NS = 5_000_000_000  # for a connected peer's last word, plus a period
+_FAULT_ORDER = attrgetter("period", "serial")
 
 
 class Runner:
@@ -33,7 +36,7 @@ class Runner:
         log: Log,
         now: int,
         faults: Iterable[Fault] = (),
-        cpu_s: Callable[[], float | None] = lambda: None,
+        cpu_s: Callable[[], float | None] | None = None,
     ) -> None:
         self.name = name
         self._period_ns = config.wall_period_ns
@@ -44,15 +47,17 @@ class Runner:
         self._impairments = Impairments(name, config.fabric, f"{config.seed} {name} {life}")
         self._known_faults: set[Fault] = set()
         self._coming_faults: list[Fault] = []
+        self._fault_ns = NEVER  # when the first of them strikes
+        self._skewed = False  # whether its clock has ever been set
         self._add_faults(faults)
         # Replayed at their own times, so that a restarted agent's clock reads as its last one's.
         earlier = self._apply_due_faults(now)
 
-        self.agent = agent = kind(config, index_of(name), self._impairments.local_time(now))
+        self.agent = agent = kind(config, index_of(name), self._local_time(now))
         agent.set_slow_links(self._impairments.slow_links)
         self._ports = Ports(config, name, agent.first_period, agent.ledger, self._impairments)
         self._recorder = Recorder(agent, self._ports, log)
-        self._end_ns = NEVER if config.periods is None else config.periods * self._period_ns
+        self._end_ns = min((config.periods or NEVER) * config.wall_period_ns, NEVER)
         self._patience_ns = PATIENCE_NS + self._period_ns
         self._give_up_ns = NEVER
         self._silent: set[int] = set()  # peers that have said their last word, or are gone
@@ -63,27 +68,32 @@ class Runner:
             log.write(event, agent.period, now)
         log.flush()
 
-    def receive(self, messages: Iterable[tuple[int, bytes]], now: int) -> None:
+    def receive(self, messages: Iterable[tuple[int, bytes | Frame]], now: int) -> None:
         """Each message comes with the peer that sent it."""
-        local = self._impairments.local_time(now)
+        local = self._local_time(now)
         period = local // self._period_ns
         for peer, data in messages:
             message = self._ports.receive(peer, data, period)
-            if isinstance(message, Bye):
+            if type(message) is Bye:
                 if message.final:
                     self._silent.add(peer)
             elif message is not None:
-                self._silent.discard(peer)
-                self.agent.receive(peer, message, local)
+                if self._silent:
+                    self._silent.discard(peer)
+                self.agent.receive(peer, message, local)  # type: ignore[arg-type]
+
+    def pass_frames(self) -> None:
+        """For peers in this process: frames on healthy links are left without `data`."""
+        self._ports.encodes = False
 
     def computed(self, job: Job, result: Candidate | str, took_ns: int, done_ns: int) -> None:
         """It can wait for the next wake, unless `awaits_result`."""
-        self.agent.computed(job, result, took_ns, self._impairments.local_time(done_ns))
+        self.agent.computed(job, result, took_ns, self._local_time(done_ns))
         self._recorder.note_events(done_ns)
 
     def command(self, command: AnyCommand, now: int) -> AnyAnswer:
         if isinstance(command, GetStatus):
-            return self._recorder.status(self._cpu_s())
+            return self._recorder.status(self._cpu_s() if self._cpu_s else None)
         if isinstance(command, Disturb):
             self._add_faults(command.faults)
         elif isinstance(command, Stop):
@@ -112,17 +122,20 @@ class Runner:
         if self._ports.superseded:
             self.finished = True
             return []
-        if self._coming_faults and self._next_fault_ns() <= now:
+        if self._fault_ns <= now:
             for event in self._apply_due_faults(now):
                 self.agent.events.append((max(int(event.start_period), self.agent.period), event))
             self.agent.set_slow_links(self._impairments.slow_links)
         if self._closing:
             return self._close(now)
         agent = self.agent
-        local = min(self._impairments.local_time(now), self._end_ns - 1)
+        local = min(self._local_time(now), self._end_ns - 1)
         if local >= agent.wake_ns:
             agent.advance(local)
-        frames = self._ports.release(now) + self._emit(now)
+        if self._ports.next_release_ns() <= now:
+            frames = self._ports.release(now) + self._emit(now)
+        else:
+            frames = self._emit(now)
         return frames + self._close(now) if now >= self._end_ns else frames
 
     def awaits_result(self) -> bool:
@@ -131,13 +144,13 @@ class Runner:
 
     def needs_messages(self, now: int) -> bool:
         """Whether to read the sockets before `advance`."""
-        local = self._impairments.local_time(now)
+        local = self._local_time(now)
         # A clock that is ahead reaches the end early, and then no step comes to end the wait.
         return self._closing or local >= self._end_ns or self.agent.needs_messages(local)
 
     def listening(self, now: int) -> bool:
         """If not, messages may wait for `wake_ns`."""
-        return self._closing or self._impairments.local_time(now) >= self.agent.listen_ns
+        return self._closing or self._local_time(now) >= self.agent.listen_ns
 
     def bounce(self, frame: Frame) -> None:
         self._ports.bounce(frame)
@@ -150,37 +163,42 @@ class Runner:
         wake_ns = self.agent.wake_ns
         if not self.listening(now):
             wake_ns = min(wake_ns, self.agent.listen_ns)
-        # An agent whose clock stands still must log, or its silence looks like lost lines.
-        heartbeat_ns = (now // self._period_ns + 1) * self._period_ns
-        return min(
-            self._impairments.true_time(wake_ns) if wake_ns < self._end_ns else NEVER,
-            self._ports.next_release_ns(),
-            self._next_fault_ns(),
-            heartbeat_ns if self._impairments.stands_still(now) else NEVER,
-            self._end_ns,
-        )
+        if wake_ns >= self._end_ns:
+            wake_ns = NEVER
+        elif self._skewed:
+            wake_ns = self._impairments.true_time(wake_ns)
+        if self._stands_still(now):  # it must log, or its silence looks like lost lines
+            wake_ns = min(wake_ns, (now // self._period_ns + 1) * self._period_ns)
+        return min(wake_ns, self._ports.next_release_ns(), self._fault_ns, self._end_ns)
 
     def sign_off(self, now: int) -> None:
         """Write the last lines, once `finished` and every frame is sent or bounced."""
-        self._recorder.record(now, with_ledger=True)
+        self._recorder.record(now, True)
         if self.superseded:
             self._log.write(AgentSuperseded(), self.agent.period, now)
             self._log.close()
             return
         drained = len(self._silent) == self._peers
-        stopped = AgentStopped(self._end_ns // self._period_ns, drained, self._cpu_s())
+        stopped = AgentStopped(
+            self._end_ns // self._period_ns, drained, self._cpu_s() if self._cpu_s else None
+        )
         self._log.write(stopped, self.agent.period, now)
         self._log.close()
 
+    def _local_time(self, now: int) -> int:
+        return self._impairments.local_time(now) if self._skewed else now
+
+    def _stands_still(self, now: int) -> bool:
+        return self._skewed and self._impairments.stands_still(now)
+
     def _emit(self, now: int) -> list[Frame]:
         agent = self.agent
-        frames: list[Frame] = []
-        if agent.outbox:
-            frames, bytes_moved = self._ports.send(agent.outbox, agent.period, now)
-            agent.outbox.clear()
-            self._recorder.record(now, with_ledger=bytes_moved)
-        else:
-            self._recorder.record(now, with_ledger=self._impairments.stands_still(now))
+        if not agent.outbox:
+            self._recorder.record(now, self._stands_still(now))
+            return []
+        frames = self._ports.send(agent.outbox, agent.period, now)
+        del agent.outbox[:]
+        self._recorder.record(now, self._ports.carried)
         return frames
 
     def _close(self, now: int) -> list[Frame]:
@@ -195,7 +213,7 @@ class Runner:
         self.finished = len(self._silent) == self._peers or now >= self._give_up_ns
         if (tor or self.finished) and not self._said_last_word:
             self._said_last_word = True
-            self.agent.finish(min(self._impairments.local_time(now), self._end_ns))
+            self.agent.finish(min(self._local_time(now), self._end_ns))
             frames += self._emit(now) + self._ports.release(NEVER)
             frames += self._ports.farewells(self._farewell_period(), final=True)
         self.agent.outbox.clear()  # only answers to repairs, which no longer matter
@@ -208,15 +226,19 @@ class Runner:
         fresh = {fault for fault in faults if fault.action in LINK_ACTIONS} - self._known_faults
         self._known_faults |= fresh
         self._coming_faults += fresh
-        self._coming_faults.sort(key=lambda fault: (fault.period, fault.serial))
+        self._coming_faults.sort(key=_FAULT_ORDER)
+        self._fault_ns = self._next_fault_ns()
 
     def _next_fault_ns(self) -> int:
-        return self._coming_faults[0].at_ns(self._period_ns) if self._coming_faults else NEVER
+        coming = self._coming_faults
+        return min(coming[0].at_ns(self._period_ns), NEVER) if coming else NEVER
 
     def _apply_due_faults(self, now: int) -> list[FaultInjected]:
         events = []
-        while self._next_fault_ns() <= now:
+        while self._fault_ns <= now:
             fault = self._coming_faults.pop(0)
+            self._fault_ns = self._next_fault_ns()
+            self._skewed = self._skewed or fault.action == "skew"
             if self._impairments.apply(fault, fault.at_ns(self._period_ns)):
                 events.append(FaultInjected(fault.action, fault.describe(), fault.period))
         return events

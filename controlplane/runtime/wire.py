@@ -22,13 +22,6 @@ class Envelope(msgspec.Struct, array_like=True, gc=False):
     lives_check: int = 0  # see `check_of`
 
 
-class Frame(msgspec.Struct, gc=False):
-    peer: int
-    data: bytes
-    size_bytes: int  # of the traffic that it carries
-    copies: int = 1
-
-
 class BadMessageError(Exception):
     """Its one argument is the reason that the message is counted under."""
 

@@ -1,15 +1,27 @@
 """Whether all that agents run was compiled. An updated checkout may have only some of it built."""
 
-from controlplane.model import packing
+from controlplane.model import clock, packing
 from controlplane.native import are_compiled
-from controlplane.protocol import cell_sums
-from controlplane.runtime import decoder, link, ports
+from controlplane.protocol import agent, cell_sums, majority
+from controlplane.runtime import (
+    decoder,
+    lines,
+    link,
+    ports,
+    recorder,
+    runner,
+    stepper,
+    virtual_clock,
+)
 from controlplane.schedulers import build
-from node_agent import estimator, queues
-from switch_agent import crossbar
+from node_agent import estimator, flows, gather, queues, tor, uplinks, voting
+from switch_agent import ballots, crossbar, switch
 
 AGENTS_COMPILED = build.COMPILED and are_compiled(
-    cell_sums, crossbar, decoder, estimator, link, packing, ports, queues
+    *(clock, packing, agent, cell_sums, majority),
+    *(decoder, lines, link, ports, recorder, runner, stepper, virtual_clock),
+    *(estimator, flows, gather, queues, tor, uplinks, voting),
+    *(ballots, crossbar, switch),
 )
 _PARTLY = (
     "Some of the agents' modules are on their slow path, interpreted; results are the same, and "

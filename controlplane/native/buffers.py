@@ -1,0 +1,37 @@
+"""Short byte strings, for a module that runs interpreted; buffers.pxd has the compiled calls.
+
+Compiled, these skip the slice objects, boxed integers and buffer protocol of the usual ways.
+"""
+
+Packed = bytes | bytearray
+
+
+def zeros(count: int) -> bytearray:
+    return bytearray(count)
+
+
+def longs_in(packed: Packed) -> "memoryview[int]":
+    """Point into it. The caller must keep it alive."""
+    return memoryview(packed).cast("q")
+
+
+def shorts_in(packed: Packed) -> "memoryview[int]":
+    return memoryview(packed).cast("h")
+
+
+def part_of(packed: Packed, start: int, end: int) -> bytes:
+    if not 0 <= start <= end <= len(packed):
+        raise IndexError("that part lies outside the bytes")
+    return bytes(packed[start:end])
+
+
+def add_part(target: bytearray, packed: bytes, start: int, end: int) -> None:
+    target += part_of(packed, start, end)
+
+
+def add_bytes(target: bytearray, packed: bytes) -> None:
+    target += packed
+
+
+def add_digits(target: bytearray, number: int, least_digits: int) -> None:
+    target += b"%s%0*d" % (b"-" * (number < 0), least_digits, abs(number))

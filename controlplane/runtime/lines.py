@@ -1,0 +1,73 @@
+# cython: binding=False, annotation_typing=False, infer_types=True
+"""Numbers, stamps and renders the lines of one log."""
+
+import time
+from collections.abc import Callable
+
+import cython
+import msgspec
+
+from controlplane.protocol.events import Event
+
+if not cython.compiled:  # or else the .pxd file imports them
+    from controlplane.native.buffers import add_bytes, add_digits, add_part
+
+_encode = msgspec.json.Encoder().encode
+
+
+class Lines:
+    def __init__(
+        self, context: dict[str, object], origin_ns: int | None, write: Callable[[bytearray], None]
+    ) -> None:
+        """`origin_ns` is the Unix time of the run's origin, or None if its clock can be held."""
+        self._context = _encode(context)[1:-1]
+        self._origin_ns = origin_ns
+        self._write = write
+        self._minute, self._opening = 0, b""
+        self._stamped, self._stamped_ns, self._unix_us = False, 0, 0
+        self._text = bytearray()
+        self._line = self._flushed = 0
+        self.batch = 1  # lines to a write; more only where no process can be killed mid-way
+
+    def add(self, event: Event, period: int, now: int) -> None:
+        """The event's name, the fields that every line has, and then the event's own."""
+        if not self._stamped or now != self._stamped_ns:  # lines come several to an instant
+            self._set_stamp(now)
+        encoded = _encode(event)
+        cut = 0
+        while encoded[cut] != 44 and encoded[cut] != 125:  # a comma or a closing brace
+            cut += 1
+        text = self._text
+        add_part(text, encoded, 0, cut)
+        add_bytes(text, self._opening)
+        add_digits(text, self._unix_us // 1_000_000 % 60, 2)
+        add_bytes(text, b".")
+        add_digits(text, self._unix_us % 1_000_000, 6)
+        add_bytes(text, b'+00:00","cluster_ns":')
+        add_digits(text, now, 1)
+        add_bytes(text, b',"period":')
+        add_digits(text, period, 1)
+        add_bytes(text, b',"line":')
+        add_digits(text, self._line, 1)
+        add_part(text, encoded, cut, len(encoded))
+        add_bytes(text, b"\n")
+        self._line += 1
+
+    def flush(self, force: bool) -> None:
+        if force or self._line - self._flushed >= self.batch:
+            self._flushed = self._line
+            self._stamped = False  # real time may pass while the cluster's does not
+            if self._text:
+                text, self._text = self._text, bytearray()
+                self._write(text)
+
+    def _set_stamp(self, now: int) -> None:
+        self._stamped, self._stamped_ns = True, now
+        self._unix_us = (
+            time.time_ns() if self._origin_ns is None else self._origin_ns + now
+        ) // 1000
+        minute = self._unix_us // 60_000_000
+        if minute != self._minute or not self._opening:  # the calendar is slow
+            self._minute = minute
+            start = time.strftime("%Y-%m-%dT%H:%M", time.gmtime(60 * minute)).encode()
+            self._opening = b',%s,"timestamp":"%s:' % (self._context, start)

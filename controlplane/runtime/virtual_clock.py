@@ -1,0 +1,114 @@
+# cython: binding=False, annotation_typing=False, infer_types=True
+"""Gives agents that share a process their turns and their messages, instant by instant."""
+
+from collections.abc import Callable
+from heapq import heappop, heappush
+from operator import itemgetter
+
+from controlplane.model.clock import NEVER
+from controlplane.model.names import index_of
+from controlplane.runtime.link import Frame
+from controlplane.runtime.logfile import Log
+from controlplane.runtime.stepper import Stepper
+
+Mail = list[tuple[int, bytes | Frame]]  # each message with its sender
+_SENDER = itemgetter(0)
+
+
+class Process:
+    """Stands in for an OS process: one life of one agent."""
+
+    def __init__(self, stepper: Stepper, log: Log, peers: list[str]) -> None:
+        self.stepper = stepper
+        self.runner = stepper.runner
+        self.log = log
+        self.index = index_of(self.runner.name)
+        self.peers = peers
+        self.alive, self.paused = True, False
+        self.inbox: Mail = []
+        self.timer_ns = -NEVER
+
+
+class VirtualClock:
+    def __init__(self, now: int, hop_ns: int) -> None:
+        self.now = now
+        self.processes: dict[str, Process] = {}
+        self._older: list[Process] = []  # lives whose name was started again while they ran
+        self._hop_ns = hop_ns
+        # What happens at each instant, in the order that it was scheduled.
+        self._times: list[int] = []
+        self._calls: dict[int, list[Callable[[], None]]] = {}
+        self._arrivals: dict[int, dict[Process, Mail]] = {}
+
+    def _run(self, until_ns: int) -> None:
+        while self._times and self._times[0] <= until_ns:
+            self.now = time_ns = heappop(self._times)
+            if time_ns in self._calls:
+                for call in self._calls[time_ns]:
+                    call()
+                del self._calls[time_ns]
+            arrivals = self._arrivals.pop(time_ns)
+            for process, mail in arrivals.items():
+                if mail:
+                    mail.sort(key=_SENDER)
+                    process.inbox += mail
+                alive = process.alive and not process.paused
+                if alive and (self.now >= process.timer_ns or process.runner.listening(self.now)):
+                    self._turn(process)
+
+    def _call_at(self, time_ns: int, call: Callable[[], None]) -> None:
+        self._at(time_ns)
+        self._calls.setdefault(time_ns, []).append(call)
+
+    def _at(self, time_ns: int) -> dict[Process, Mail]:
+        arrivals = self._arrivals.get(time_ns)
+        if arrivals is None:
+            arrivals = self._arrivals[time_ns] = {}
+            heappush(self._times, time_ns)
+        return arrivals
+
+    def _wake(self, process: Process, time_ns: int) -> None:
+        _mail_for(process, self._at(max(time_ns, self.now)))
+
+    def _turn(self, process: Process) -> None:
+        now, mail = self.now, process.inbox
+        process.inbox = []
+        frames = process.stepper.turn(mail, now)
+        if frames:
+            self._send(process, frames)
+        if process.runner.finished:
+            process.runner.sign_off(now)
+            self._remove(process)
+            return
+        wake_ns = process.stepper.wake_ns(now)
+        if wake_ns != process.timer_ns or wake_ns <= now:
+            process.timer_ns = wake_ns
+            self._wake(process, wake_ns)
+
+    def _send(self, process: Process, frames: list[Frame]) -> None:
+        arrivals = self._at(self.now + self._hop_ns)
+        for frame in frames:
+            name, message = process.peers[frame.peer], (process.index, frame.data or frame)
+            receiver = self.processes.get(name)
+            if receiver is None:
+                process.runner.bounce(frame)
+            else:
+                for _ in range(frame.copies):
+                    _mail_for(receiver, arrivals).append(message)
+            for older in self._older:  # the worst case: it hears all that is sent to its name
+                if older.runner.name == name:
+                    _mail_for(older, arrivals).extend([message] * frame.copies)
+
+    def _remove(self, process: Process) -> None:
+        process.alive = False
+        if process in self._older:
+            self._older.remove(process)
+        else:
+            del self.processes[process.runner.name]
+
+
+def _mail_for(process: Process, arrivals: dict[Process, Mail]) -> Mail:
+    mail = arrivals.get(process)
+    if mail is None:
+        mail = arrivals[process] = []
+    return mail

@@ -1,0 +1,13 @@
+cimport controlplane.native.objects
+cimport cython
+from libc.stdint cimport int64_t
+
+
+@cython.final
+cdef class FlowShare:
+    cdef int64_t _level, _saved_bytes, queued_bytes, from_stream
+    cdef list _ends
+
+    cdef add(self, flow)
+    @cython.locals(from_flows=int64_t, from_stream=int64_t, first_end=int64_t, share=int64_t)
+    cdef int64_t serve(self, int64_t budget, int64_t stream_bytes, list ended)

@@ -1,0 +1,19 @@
+cimport controlplane.native.objects
+cimport cython
+from libc.stdint cimport int64_t
+
+from controlplane.protocol.majority cimport Ballot
+
+cdef int64_t OPEN_BALLOTS
+
+
+@cython.final
+cdef class Ballots:
+    cdef object _fabric, _switch, _newest, _committed
+    cdef dict _ballots, _matchings
+    cdef tuple _unpacked
+
+    @cython.locals(ballot=Ballot)
+    cpdef count(self, voter, vote)
+    cpdef commit(self, epoch)
+    cdef _forget_before(self, epoch)
