@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from statistics import mean, median
 from typing import Any, NamedTuple
@@ -16,17 +17,20 @@ from machine import Steal
 
 import vermilion
 from controlplane.model.fabric import Fabric
-from controlplane.runtime.link import Frame
+from controlplane.runtime.virtual_clock import Process
+from controlplane.runtime.wire import Frame
 from vermilion.run.folder import claim_folder
 from vermilion.run.machine import cores, default_period_ns
 from vermilion.run.settings import load_settings
 from vermilion.simulation.planning import plan_simulation
-from vermilion.simulation.simulator import Process, Simulator
+from vermilion.simulation.simulator import Simulator
 
 # Every link is busy in every phase, and the schedule has work to do.
 LOAD: dict[str, Any] = {"traffic": "skew-0.5", "load": 0.55}
 WARM_UP_PERIODS = 5  # in which forked agents copy the pages that they write to
 ROUND_S = 3
+FASTEST_TOR_PERIODS = 10_000
+TAIL_BYTES = 1 << 16
 STEPS = (10, 12, 15, 20, 25, 30, 40, 50, 60, 80)
 PERIODS_MS = [step * scale for scale in (1, 10, 100) for step in STEPS]
 
@@ -34,6 +38,7 @@ PERIODS_MS = [step * scale for scale in (1, 10, 100) for step in STEPS]
 class Counting(Simulator):
     """Notes the size of every message that the agents send."""
 
+    encodes = True
     sizes: dict[bool, list[int]]
 
     def _send(self, process: Process, frames: list[Frame]) -> None:
@@ -52,20 +57,30 @@ def messages(tors: int, pace: str = "phase") -> tuple[list[int], list[int]]:
     return simulator.sizes[True], simulator.sizes[False]
 
 
-def cpu_ms_a_period(pids: list[int], period_s: float, periods: int) -> float:
-    def cpu_ns() -> int:  # from the scheduler, since clock ticks are too coarse for one agent
-        stats = (path for pid in pids for path in Path(f"/proc/{pid}/task").glob("*/schedstat"))
-        return sum(int(path.read_text().split()[0]) for path in stats)
+def cpu_ns(pids: list[int]) -> int:
+    """From the scheduler, since clock ticks are too coarse for one agent."""
+    stats = (path for pid in pids for path in Path(f"/proc/{pid}/task").glob("*/schedstat"))
+    return sum(int(path.read_text().split()[0]) for path in stats)
 
-    before, began = cpu_ns(), time.monotonic()
+
+def cpu_ms_a_period(pids: list[int], period_s: float, periods: int) -> float:
+    before, began = cpu_ns(pids), time.monotonic()
     time.sleep(periods * period_s)
-    return (cpu_ns() - before) / 1e6 / ((time.monotonic() - began) / period_s)
+    return (cpu_ns(pids) - before) / 1e6 / ((time.monotonic() - began) / period_s)
+
+
+def period_in(log: Path) -> int:
+    """That of its last whole line."""
+    with log.open("rb") as file:
+        file.seek(max(0, log.stat().st_size - TAIL_BYTES))
+        return int(json.loads(file.read().split(b"\n")[-2])["period"])
 
 
 class Cost(NamedTuple):
-    period_ms: float
     commit_rate: float
-    cpu_ms: float  # a period
+    cpu_ms: float  # a period, with the supervisor's
+    busy: float  # the share of the cores that the agents use
+    period_ms: float  # as long as they really took
     memory_mb: float  # the largest agent's proportional set size
 
 
@@ -75,50 +90,85 @@ def measure(tors: int, periods: int, **options: Any) -> Cost:
             cluster.wait(WARM_UP_PERIODS)
             status = cluster.status()
             pids = list(status.pids.values())
-            cpu_ms = cpu_ms_a_period(pids, status.period_ms / 1000, periods)
+            supervisor = [psutil.Process(pids[0]).ppid()]
+            # Asking costs the cluster CPU, so the periods are counted from a log.
+            log = Path(folder, "logs", "switch-0.jsonl")
+            first, began_s = period_in(log), time.monotonic()
+            agents_ns, supervisor_ns = cpu_ns(pids), cpu_ns(supervisor)
+            time.sleep(periods * status.period_ms / 1000)
+            while period_in(log) < first + periods:
+                time.sleep(0.1)
+            agents_ns, supervisor_ns = cpu_ns(pids) - agents_ns, cpu_ns(supervisor) - supervisor_ns
+            passed, took_s = period_in(log) - first, time.monotonic() - began_s
             largest = max(psutil.Process(pid).memory_full_info().pss for pid in pids)
-        return Cost(status.period_ms, cluster.report()["commit_rate"], cpu_ms, largest / 1e6)
+        return Cost(
+            cluster.report()["commit_rate"],
+            (agents_ns + supervisor_ns) / 1e6 / passed,
+            agents_ns / 1e9 / took_s / cores(),
+            took_s * 1000 / passed,
+            largest / 1e6,
+        )
 
 
-def cost_row(tors: int, pace: str, rounds: int) -> str:
-    """The cluster and its bare twin take turns, because the machine's speed drifts."""
+def cost_rows(tors: int, pace: str, rounds: int) -> Iterator[str]:
+    """The two timings and their bare twin take turns, because the machine's speed drifts."""
     up, down = messages(tors, pace)
-    period_s = default_period_ns(Fabric(tors), pace, "optimal") / 1e9
+    period_ns = default_period_ns(Fabric(tors), pace, "optimal")
+    period_s = period_ns / 1e9
     periods = max(5, round(ROUND_S / period_s))
     exchange = Exchange(tors, 4, period_s, round(mean(up)), round(mean(down)))
-    costs, bare_ms = [], []
+    by_timing: dict[str, list[Cost]] = {"elastic": [], "strict": []}
+    bare_ms = []
     for _ in range(rounds):
-        costs.append(measure(tors, periods, pace=pace))
+        for timing, costs in by_timing.items():
+            costs.append(measure(tors, periods, pace=pace, timing=timing, period=f"{period_ns}ns"))
         if pace == "phase":
             with bare_cluster(exchange) as pids:
                 bare_ms.append(cpu_ms_a_period(pids, period_s, periods))
-    bare = "| |"
-    if bare_ms:
-        ratios = [ours.cpu_ms / theirs for ours, theirs in zip(costs, bare_ms, strict=True)]
-        bare = f"| {median(bare_ms):.1f} ms | {median(ratios):.2f}"
-        bare += f" ({min(ratios):.2f} to {max(ratios):.2f})"
-    return (
-        f"| {tors} | {pace} | {period_s * 1000:g} ms | {mean(c.commit_rate for c in costs):.1%} "
-        f"| {len(up) + len(down):,} | {median(c.cpu_ms for c in costs):.1f} ms {bare} "
-        f"| {max(c.memory_mb for c in costs):.1f} MB"
-    )
+    for timing, costs in by_timing.items():
+        bare = "| |"
+        if bare_ms:
+            ratios = [ours.cpu_ms / theirs for ours, theirs in zip(costs, bare_ms, strict=True)]
+            bare = f"| {median(bare_ms):.1f} ms | {median(ratios):.2f}"
+            bare += f" ({min(ratios):.2f} to {max(ratios):.2f})"
+        yield (
+            f"| {tors} | {pace} | {timing} | {period_s * 1000:g} ms "
+            f"| {mean(c.commit_rate for c in costs):.1%} "
+            f"| {len(up) + len(down):,} | {median(c.cpu_ms for c in costs):.1f} ms {bare} "
+            f"| {max(c.memory_mb for c in costs):.1f} MB"
+        )
 
 
 def cost(arguments: argparse.Namespace) -> None:
-    print(
-        "| ToRs | pace | period | commits | messages | CPU | bare CPU | ratio | memory | stolen |"
-    )
-    print("|---|---|---|---|---|---|---|---|---|---|")
+    columns = "ToRs, pace, timing, period, commits, messages, CPU, bare CPU, ratio, memory, stolen"
+    print(f"| {columns.replace(',', ' |')} |\n{'|---' * (columns.count(',') + 1)}|")
     steal = Steal()
     cases = [(tors, "phase") for tors in arguments.tors] + [(32, "slot")] * arguments.slot
     for tors, pace in cases:
         rounds = arguments.rounds if tors <= 64 and pace == "phase" else min(arguments.rounds, 3)
-        print(f"{cost_row(tors, pace, rounds)} | {steal.since_last()} |", flush=True)
+        rows, stolen = list(cost_rows(tors, pace, rounds)), steal.since_last()
+        for row in rows:
+            print(f"{row} | {stolen} |", flush=True)
+
+
+def fastest(arguments: argparse.Namespace) -> None:
+    """Elastic timing at `--period 1ms`, where the machine sets the pace."""
+    print("| ToRs | a period takes | CPU | cores busy with agents | commits | stolen |")
+    print("|---|---|---|---|---|---|")
+    steal = Steal()
+    for tors in arguments.tors:
+        periods = max(10, FASTEST_TOR_PERIODS // tors)
+        taken = measure(tors, periods, timing="elastic", period="1ms")
+        print(
+            f"| {tors} | {taken.period_ms:.1f} ms | {taken.cpu_ms:.1f} ms | {taken.busy:.0%} "
+            f"| {taken.commit_rate:.1%} | {steal.since_last()} |",
+            flush=True,
+        )
 
 
 def trial(tors: int, period_ms: int, periods: int) -> Any:
     """The report. A hopeless run may end before its first epoch, so this waits for none."""
-    options = {**LOAD, "period": f"{period_ms}ms", "periods": periods + 1}
+    options = {**LOAD, "timing": "strict", "period": f"{period_ms}ms", "periods": periods + 1}
     command = [sys.executable, "-m", "vermilion", "launch", str(tors), "--json"]
     command += [f"--{name}={value}" for name, value in options.items()]
     with tempfile.TemporaryDirectory() as folder:
@@ -133,13 +183,15 @@ def trial(tors: int, period_ms: int, periods: int) -> Any:
 
 
 def shortest(arguments: argparse.Namespace) -> None:
-    """Climbs from a period that is too short. A short trial weeds out the hopeless ones."""
+    """Under strict timing. It climbs from too short a period, and tries each briefly first."""
     print("| ToRs | default period | shortest with 99% commits | dark steps there | stolen |")
     print("|---|---|---|---|---|")
     steal = Steal()
     for tors in arguments.tors:
         default_ms = default_period_ns(Fabric(tors), "phase", "optimal") // 10**6
-        least_ms = measure(tors, 3).cpu_ms / cores()  # with every core busy all the time
+        least_ms = (
+            measure(tors, 3, timing="strict").cpu_ms / cores()
+        )  # with no core ever idle
         found = "none tried | "
         for period_ms in (period for period in PERIODS_MS if period >= least_ms):
             for periods in (10, 100):
@@ -154,12 +206,12 @@ def shortest(arguments: argparse.Namespace) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("table", choices=["cost", "shortest"])
+    parser.add_argument("table", choices=["cost", "shortest", "fastest"])
     parser.add_argument("--tors", type=int, nargs="*", default=[8, 16, 32, 64, 128, 256])
     parser.add_argument("--rounds", type=int, default=9, help="at most 3 for the slow cases")
     parser.add_argument("--no-slot", dest="slot", action="store_false", help="skip --pace slot")
     arguments = parser.parse_args()
-    {"cost": cost, "shortest": shortest}[arguments.table](arguments)
+    {"cost": cost, "shortest": shortest, "fastest": fastest}[arguments.table](arguments)
 
 
 if __name__ == "__main__":

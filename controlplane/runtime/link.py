@@ -3,25 +3,17 @@
 
 from controlplane.protocol.cell_sums import bytes_in
 from controlplane.protocol.messages import Bye, Down, Message, Up
-from controlplane.runtime.wire import MAX_SEQUENCE, BadMessageError, Envelope, check_of, encode
+from controlplane.runtime.wire import (
+    MAX_SEQUENCE,
+    BadMessageError,
+    Envelope,
+    Frame,
+    check_of,
+    encode,
+)
 
 FUTURE_PERIODS = 32
 MEMORY_PERIODS = 64
-
-
-class Frame:
-    """A message on its way. Agents that share a process can pass it on as it is."""
-
-    peer: int  # whom it is for
-    size_bytes: int  # of the traffic that it carries
-    copies: int
-    data: bytes  # empty unless it has been encoded
-    # As in an envelope.
-    period: int
-    sequence: int
-    life: int
-    to_life: int
-    body: Message | Bye
 
 
 class Link:

@@ -4,7 +4,8 @@ from libc.stdint cimport int64_t
 
 from controlplane.protocol.cell_sums cimport bytes_in
 from controlplane.runtime.decoder cimport Decoder
-from controlplane.runtime.link cimport Frame, Link
+from controlplane.runtime.link cimport Link
+from controlplane.runtime.wire cimport Frame
 
 cdef int64_t NEVER
 

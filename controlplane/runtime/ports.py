@@ -13,8 +13,8 @@ from controlplane.protocol.agent import Ledger
 from controlplane.protocol.messages import Bye, Down, Message, Repair, Up
 from controlplane.runtime.decoder import Decoder
 from controlplane.runtime.impairments import Impairments
-from controlplane.runtime.link import Frame, Link
-from controlplane.runtime.wire import BadMessageError
+from controlplane.runtime.link import Link
+from controlplane.runtime.wire import BadMessageError, Frame
 
 if not cython.compiled:  # or else the .pxd file imports it
     from controlplane.protocol.cell_sums import bytes_in

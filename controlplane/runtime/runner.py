@@ -17,10 +17,10 @@ from controlplane.protocol.computation import Candidate, Job
 from controlplane.protocol.events import AgentStarted, AgentStopped, AgentSuperseded, FaultInjected
 from controlplane.protocol.messages import Bye
 from controlplane.runtime.impairments import Impairments
-from controlplane.runtime.link import Frame
 from controlplane.runtime.logfile import Log
 from controlplane.runtime.ports import Ports
 from controlplane.runtime.recorder import Recorder
+from controlplane.runtime.wire import Frame
 
 AgentKind = Callable[[Config, int, int], Agent]
 PATIENCE_NS = 5_000_000_000  # for a connected peer's last word, plus a period

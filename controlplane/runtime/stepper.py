@@ -8,8 +8,8 @@ on their order. So a live run and a simulated one come out the same.
 from collections.abc import Callable, Sequence
 
 from controlplane.protocol.computation import Candidate, Job
-from controlplane.runtime.link import Frame
 from controlplane.runtime.runner import Runner
+from controlplane.runtime.wire import Frame
 
 Compute = Callable[[Job], tuple[Candidate | str, int]]  # and the real time that it took, or 0
 

@@ -2,9 +2,9 @@ cimport controlplane.native.objects
 cimport cython
 from libc.stdint cimport int64_t
 
-from controlplane.runtime.link cimport Frame
 from controlplane.runtime.runner cimport Runner
 from controlplane.runtime.stepper cimport Stepper
+from controlplane.runtime.wire cimport Frame
 
 
 @cython.final

@@ -7,9 +7,9 @@ from operator import itemgetter
 
 from controlplane.model.clock import NEVER
 from controlplane.model.names import index_of
-from controlplane.runtime.link import Frame
 from controlplane.runtime.logfile import Log
 from controlplane.runtime.stepper import Stepper
+from controlplane.runtime.wire import Frame
 
 Mail = list[tuple[int, bytes | Frame]]  # each message with its sender
 _SENDER = itemgetter(0)

@@ -1,3 +1,4 @@
+# cython: binding=False, annotation_typing=False
 """Messages as msgpack bytes."""
 
 from typing import Annotated
@@ -5,7 +6,7 @@ from typing import Annotated
 import msgspec
 
 from controlplane.model.config import Config
-from controlplane.protocol.messages import Bye, Down, Natural, Repair, Up, row_length
+from controlplane.protocol.messages import Bye, Down, Message, Natural, Repair, Up, row_length
 
 VERSION = 3
 MAX_SEQUENCE = 1 << 16
@@ -20,6 +21,21 @@ class Envelope(msgspec.Struct, array_like=True, gc=False):
     to_life: Natural  # the receiver's, as far as the sender knows
     body: Up | Down | Repair | Bye
     lives_check: int = 0  # see `check_of`
+
+
+class Frame:
+    """A message on its way. Agents that share a process can pass it on as it is."""
+
+    peer: int  # whom it is for
+    size_bytes: int  # of the traffic that it carries
+    copies: int
+    data: bytes  # empty unless it has been encoded
+    # As in an envelope.
+    period: int
+    sequence: int
+    life: int
+    to_life: int
+    body: Message | Bye
 
 
 class BadMessageError(Exception):

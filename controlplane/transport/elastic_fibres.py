@@ -15,7 +15,7 @@ import zmq
 from controlplane.model.clock import NEVER, hop_ns
 from controlplane.model.config import Config
 from controlplane.model.names import index_of, is_tor, peer_names
-from controlplane.runtime.link import Frame
+from controlplane.runtime.wire import Frame
 from controlplane.transport.network import Network, Socket, claimed_tor, fabric_port, last_part
 from controlplane.transport.shared_clock import ENDED, PAUSED, RECEIVING, UP, SharedClock
 from controlplane.transport.sockets import fabric_socket, listen_for_tors, sender_of

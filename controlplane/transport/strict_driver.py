@@ -94,10 +94,10 @@ class StrictDriver(Driver):
         self._wake_ns = now if unread else runner.wake_ns(now)
         if worker:
             worker.urgent = runner.awaits_result()
-            if worker.has_result():  # it came during this turn
-                self._wake_ns = now
             if runner.agent.jobs:
                 worker.submit(runner.agent.jobs.pop())
+            if worker.urgent and worker.has_result():  # it came during this turn
+                self._wake_ns = now
 
     def _note_lateness(self, now: int) -> None:
         """So that the report can tell the machine's doing from an injected fault's."""

@@ -12,6 +12,7 @@ from controlplane.runtime import (
     runner,
     stepper,
     virtual_clock,
+    wire,
 )
 from controlplane.schedulers import build
 from node_agent import estimator, flows, gather, queues, tor, uplinks, voting
@@ -19,7 +20,7 @@ from switch_agent import ballots, crossbar, switch
 
 AGENTS_COMPILED = build.COMPILED and are_compiled(
     *(clock, packing, agent, cell_sums, majority),
-    *(decoder, lines, link, ports, recorder, runner, stepper, virtual_clock),
+    *(decoder, lines, link, ports, recorder, runner, stepper, virtual_clock, wire),
     *(estimator, flows, gather, queues, tor, uplinks, voting),
     *(ballots, crossbar, switch),
 )

@@ -7,6 +7,7 @@ import vermilion
 from controlplane.model.config import ALGORITHMS
 from controlplane.protocol.commands import GetView, SetRate, StartFlow
 from tests.support import PERIOD_NS
+from vermilion.simulation.simulator import Simulator
 
 
 def test_every_period_commits_unanimously_and_lands_one_period_later(simulate):
@@ -108,12 +109,11 @@ def test_a_flow_is_logged_when_its_last_byte_arrives(simulate):
 
 
 def test_messages_grow_with_the_fibres_and_a_lossless_run_repairs_nothing(simulate, monkeypatch):
+    frames, send = [], Simulator._send
+    monkeypatch.setattr(Simulator, "_send", lambda *call: (frames.extend(call[2]), send(*call)))
     for tors in (8, 24):
         run = simulate(tors, traffic="uniform", periods=6).run_to(2.99)
-        frames, send = [], run.simulator._send
-        monkeypatch.setattr(
-            run.simulator, "_send", lambda p, new, f=frames, s=send: (f.extend(new), s(p, new))
-        )
+        frames.clear()
         run.run_to(3.99)
         assert len(frames) == 4 * tors * 4  # two phases, each way
 

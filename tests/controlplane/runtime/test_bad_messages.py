@@ -1,7 +1,9 @@
 """Nothing that arrives on a fibre may crash an agent, grow it, or change what it decides."""
 
-import pickle
+import gc
 import random
+import sys
+from types import FunctionType, ModuleType
 
 import msgspec
 import pytest
@@ -121,6 +123,17 @@ def test_a_majority_cannot_make_a_switch_run_what_is_no_matching(simulate):
     assert [line["reason"] for line in run.lines("*", "update_skipped")] == ["no_matchings"]
 
 
+def bytes_held_by(root):
+    seen, waiting = {}, [root]
+    while waiting:
+        item = waiting.pop()
+        if id(item) not in seen and not isinstance(item, type | ModuleType | FunctionType):
+            seen[id(item)] = item
+            is_struct = isinstance(item, msgspec.Struct)
+            waiting += msgspec.structs.astuple(item) if is_struct else gc.get_referents(item)
+    return sum(map(sys.getsizeof, seen.values()))
+
+
 @pytest.mark.parametrize("agent", ["switch-0", "tor-0"])
 def test_a_flood_of_damaged_messages_neither_crashes_nor_grows_an_agent(simulate, agent):
     dice = random.Random(0)
@@ -145,7 +158,7 @@ def test_a_flood_of_damaged_messages_neither_crashes_nor_grows_an_agent(simulate
             for _ in range(dice.randrange(3)):
                 data[dice.randrange(len(data))] = dice.randrange(256)
             runner.receive([(1, bytes(data))], run.simulator.now)
-        held.append(len(pickle.dumps(runner.agent)))
+        held.append(bytes_held_by(runner.agent))
     assert max(held[80:]) < 1.5 * max(held[10:40])
     logged = run.lines(agent, "messages_dropped")
     assert len(logged) <= 13

@@ -139,7 +139,7 @@ async def test_the_event_loop_keeps_its_timers_while_the_agent_takes_turns(rig):
 
 async def test_an_error_in_a_turn_ends_the_agent_with_that_error(rig):
     def break_tor(driver):
-        driver._runner.agent.advance = lambda now: 1 / 0
+        driver._fibres.send = lambda peer, data: 1 / 0
 
     rig.inside("tor-2", break_tor)
     with pytest.raises(ZeroDivisionError):
