@@ -189,9 +189,7 @@ def shortest(arguments: argparse.Namespace) -> None:
     steal = Steal()
     for tors in arguments.tors:
         default_ms = default_period_ns(Fabric(tors), "phase", "optimal") // 10**6
-        least_ms = (
-            measure(tors, 3, timing="strict").cpu_ms / cores()
-        )  # with no core ever idle
+        least_ms = measure(tors, 3, timing="strict").cpu_ms / cores()  # with no idle core
         found = "none tried | "
         for period_ms in (period for period in PERIODS_MS if period >= least_ms):
             for periods in (10, 100):

@@ -21,8 +21,9 @@ from vermilion.run.offered import note_plan
 from vermilion.run.plan import RunPlan
 from vermilion.run.process_faults import carry_out, log_change, process_agenda
 
-LOG_BATCH = 8, 64  # the lines in one write, which must stay a small part of a capped log
-_CAP_BYTES_A_LINE = 100_000
+# Lines to a write. Fewer where a write must be a small part of the cap, or two lives share a file.
+LOG_BATCH, SMALL_LOG_BATCH = 64, 8
+SMALL_CAP_BYTES = 10_000_000
 
 
 class Simulator(VirtualClock):
@@ -105,11 +106,12 @@ class Simulator(VirtualClock):
     def _start(self, name: str) -> None:
         if twin := self.processes.get(name):
             twin.log.flush(force=True)
+            twin.log.lines.batch = SMALL_LOG_BATCH
             self._older.append(twin)
             self._twins += 1
         log = self.run.open_log(name, self._twins if twin else 0)
-        least, most = LOG_BATCH
-        log.lines.batch = min(max(self._config.log_cap_bytes // _CAP_BYTES_A_LINE, least), most)
+        is_small = self._config.log_cap_bytes < SMALL_CAP_BYTES or self._twins
+        log.lines.batch = SMALL_LOG_BATCH if is_small else LOG_BATCH
         kind, scheduler = self.plan.parts_of(name)
         runner = Runner(kind, self._config, name, log, self.now, self.plan.faults)
         if not self.encodes:
