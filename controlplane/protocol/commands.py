@@ -13,6 +13,7 @@ from controlplane.protocol.events import (
     ScheduleComputed,
 )
 
+CHANNEL_VERSION = 1  # rises when a change would break a client of docs/command-channel.md
 Amount = Annotated[int, msgspec.Meta(ge=0, le=10**18)]
 
 
@@ -157,6 +158,7 @@ class Status(Answer):
     computed: list[ScheduleComputed]  # the latest few
     activated: dict[int, ScheduleActivated]  # the latest few, by period
     cpu_s: float | None
+    channel_version: int = CHANNEL_VERSION
 
 
 class EpochView(msgspec.Struct):

@@ -7,6 +7,7 @@ import time
 from collections.abc import Mapping
 from contextlib import suppress
 
+import msgpack
 import msgspec
 import zmq
 
@@ -17,7 +18,14 @@ from controlplane.transport.tcp import REDIAL_S
 
 _FREEING_S = 10
 
-_decode = msgspec.msgpack.Decoder(Reply).decode
+
+def _encode(request: Request) -> bytes:
+    """As docs/command-channel.md tells any client to."""
+    return bytes(msgpack.packb(msgspec.to_builtins(request, builtin_types=[bytes])))
+
+
+def _decode(data: bytes) -> Reply:
+    return msgspec.convert(msgpack.unpackb(data, strict_map_key=False), Reply)
 
 
 class CommandChannel:
@@ -53,7 +61,7 @@ class CommandChannel:
                     with suppress(zmq.Again):  # the peer has hung up since the poll
                         if socket in unsent:
                             request = Request(self._number, commands[unsent[socket]])
-                            socket.send(msgspec.msgpack.encode(request), zmq.DONTWAIT)
+                            socket.send(_encode(request), zmq.DONTWAIT)
                             waiting[socket] = unsent.pop(socket)
                             poller.modify(socket, zmq.POLLIN)
                         elif (reply := _decode(socket.recv(zmq.DONTWAIT))).number == self._number:
