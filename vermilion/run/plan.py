@@ -16,6 +16,7 @@ from node_agent.tor import Tor
 from switch_agent.switch import Switch
 from vermilion.run.compiled import AGENTS_COMPILED
 from vermilion.run.folder import RunInfo
+from vermilion.run.plugin_copies import load_for
 from vermilion.settings.plugins import Plugin
 
 
@@ -51,8 +52,6 @@ class RunPlan(msgspec.Struct):
         """For a new life of an agent: its state machine, and any scheduler of the user's."""
         if not (self.plugins and is_tor(name)):
             return kind_of(name), None
-        from vermilion.run.plugin_copies import load_for  # other agents need no numpy.random
-
         loaded = load_for(self.plugins, self.config, name)
         return partial(Tor, estimator=loaded.get("estimator")), loaded.get("scheduler")
 

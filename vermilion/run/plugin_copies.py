@@ -7,7 +7,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.random import mtrand
 
 from controlplane.model.config import Config
 from controlplane.schedulers.custom import FixedSchedule, name_of
@@ -26,7 +25,7 @@ def load_for(plugins: list[Plugin], config: Config, name: str) -> dict[str, Any]
         loaded["scheduler"] = partial(state.call, scheduler)
         loaded["scheduler"].__name__ = name_of(scheduler)
     if kind := loaded.get("estimator"):
-        loaded["estimator"] = partial(state.make, kind)
+        loaded["estimator"] = partial(state.call, kind, makes_callable=True)
     return loaded
 
 
@@ -39,23 +38,23 @@ class _RandomState:
     """The global generators as one ToR's process would have them, where ToRs share a process."""
 
     def __init__(self, seed: int) -> None:
-        self._python: Any = random.Random(seed).getstate()
-        self._numpy = np.random.MT19937()
-        np.random.RandomState(self._numpy).seed(seed)
+        self._states = random.Random(seed).getstate(), np.random.RandomState(seed).get_state(False)
 
-    def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        python, numpy = random.getstate(), mtrand.get_bit_generator()
-        random.setstate(self._python)
-        mtrand.set_bit_generator(self._numpy)
+    def call(
+        self, function: Callable[..., Any], *arguments: Any, makes_callable: bool = False
+    ) -> Any:
+        self._swap()
         try:
-            return function(*arguments)
+            result = function(*arguments)
+            return partial(self.call, result) if makes_callable else result
         except BaseException as error:  # so that the user's traceback lacks this frame
             error.__traceback__ = error.__traceback__ and error.__traceback__.tb_next
             raise
         finally:
-            self._python = random.getstate()
-            random.setstate(python)
-            mtrand.set_bit_generator(numpy)
+            self._swap()
 
-    def make(self, kind: Callable[[int], Any], tors: int) -> Any:
-        return partial(self.call, self.call(kind, tors))
+    def _swap(self) -> None:
+        python, numpy = self._states
+        self._states = random.getstate(), np.random.get_state(legacy=False)
+        random.setstate(python)
+        np.random.set_state(numpy)

@@ -73,11 +73,11 @@ def resolved(settings: Settings, config: Config) -> dict[str, Any]:
     for key in ("algorithm", "estimator"):
         if isinstance(plugin := getattr(settings, key), Plugin):
             flat[f"{key}_hash"] = plugin.hash
-    return flat | {"version": _version()}
+    return flat | {"version": product_version()}
 
 
 @cache
-def _version() -> str:
+def product_version() -> str:
     from importlib.metadata import version
 
     return version("vermilion")

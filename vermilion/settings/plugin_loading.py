@@ -7,6 +7,7 @@ import pickle
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
+from contextvars import ContextVar
 from functools import lru_cache, reduce
 from importlib import import_module
 from importlib.util import decode_source, resolve_name
@@ -14,7 +15,10 @@ from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
+from controlplane.model.errors import VermilionError
 from controlplane.schedulers.custom import PluginError, users_traceback
+
+_LOADING: ContextVar[tuple[str, ...]] = ContextVar("loading", default=())
 
 
 def load(
@@ -26,12 +30,15 @@ def load(
         if source.module or not Path(source.path).exists():
             _show_in_tracebacks(source.path, source.code)
     module_name, _, attribute = entry.partition(":")
+    before = _LOADING.set((*_LOADING.get(), *(source.path for source in sources if source.module)))
     try:
         if pickled:
             return pickle.loads(pickled)
         module = _Copy(sources).module(module_name)
     except (Exception, SystemExit) as error:
         raise PluginError(f"The {role} {name} failed to load:\n{users_traceback(error)}") from None
+    finally:
+        _LOADING.reset(before)
     where = name.rpartition(":")[0]
     try:
         found = reduce(getattr, attribute.split("."), module)
@@ -43,6 +50,15 @@ def load(
     if not callable(found):
         raise PluginError(f"{name} is a {type(found).__name__}, not a function or a class.")
     return found
+
+
+def refuse_if_loading(path: str) -> None:
+    """A script that names itself as a plug-in would start runs without end."""
+    if path in _LOADING.get():  # not an InputError, which a sweep would note and go on from
+        raise VermilionError(
+            f"{Path(path).name} uses itself as a plug-in while it loads; put that under "
+            '`if __name__ == "__main__":`.'
+        )
 
 
 def _show_in_tracebacks(path: str, code: bytes) -> None:

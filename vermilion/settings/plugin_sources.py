@@ -76,7 +76,9 @@ def of_callable(value: object, what: str) -> tuple[bytes, Found]:
             raise InputError(
                 f"Cannot copy {what} to the ToRs: {error}. Put it in a file, and give FILE.py:NAME."
             ) from None
-    cells = [("", path, "".join(linecache.getlines(path)).encode()) for path in sorted(paths)]
+    cells = [
+        ("", _shown(path), "".join(linecache.getlines(path)).encode()) for path in sorted(paths)
+    ]
     return pickled, Found("", [cell for cell in cells if cell[2]], _own_folders())
 
 
@@ -88,7 +90,11 @@ def _pickle(value: object, by_value: list[ModuleType]) -> tuple[bytes, set[str]]
     class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         def reducer_override(self, item: Any) -> Any:
             if isinstance(item, CodeType):
-                paths.add(item.co_filename)
+                # Some releases drop the file's name, the first string, which tracebacks need.
+                make, fields = self.dispatch_table[CodeType](item)
+                at = next(at for at, field in enumerate(fields) if isinstance(field, str))
+                paths.add(path := item.co_filename)
+                return make, (*fields[:at], _shown(path), *fields[at + 1 :])
             reduced = super().reducer_override(item)
             if isinstance(item, type) and isinstance(reduced, tuple) and len(reduced) > 2:
                 # Without its tracking id a class loads as a new one, and not as the user's own.
@@ -107,6 +113,12 @@ def _pickle(value: object, by_value: list[ModuleType]) -> tuple[bytes, set[str]]
             for module in added:
                 cloudpickle.unregister_pickle_by_value(module)
     return buffer.getvalue(), paths
+
+
+def _shown(path: str) -> str:
+    """A cell's folder is its kernel's, and would change the hash at every restart."""
+    is_cell = Path(path).parent.name.startswith("ipykernel_")
+    return f"cell-{Path(path).stem}" if is_cell else path
 
 
 def _read(path: Path) -> bytes:

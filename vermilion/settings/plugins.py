@@ -84,13 +84,14 @@ def plugin_from(role: Role, value: object, folder: Path | None = None) -> Plugin
     if not colon:
         error = str(unknown(KEYS[role], value, BUILT_IN[role]))
         raise InputError(f"{error} Your own is given as FILE.py:NAME or MODULE:NAME.")
-    from vermilion.settings import plugin_sources
+    from vermilion.settings import plugin_loading, plugin_sources
 
     if where.lower().endswith(".py") or not _DOTTED.fullmatch(where):
         found = plugin_sources.of_file(path := _find(where, folder))
         where = path.name
     else:
         found = plugin_sources.of_module(where, folder)
+    plugin_loading.refuse_if_loading(found.files[0][1])
     return Plugin(
         role,
         f"{where}:{attribute}",

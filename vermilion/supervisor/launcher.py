@@ -13,6 +13,7 @@ from vermilion.run.compiled import SLOW_PATH_NOTICES
 from vermilion.run.folder import claim_folder, open_run, remember
 from vermilion.run.scenario import plan_run
 from vermilion.run.settings import config_of
+from vermilion.run.trial import try_plugins
 from vermilion.settings.load import Settings
 from vermilion.supervisor import notes
 from vermilion.text.terminal import Notify
@@ -20,11 +21,13 @@ from vermilion.text.units import format_time
 
 # No agent does linear algebra, and a pool of threads in the supervisor would make forking unsafe.
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
-# structlog imports Rich if it can, for a console that no agent has.
+# structlog imports Rich if it can, for a console that no agent has. A plug-in may still want it.
 _SUPERVISE = (
     "import sys; sys.modules['rich'] = None; "
-    "from vermilion.supervisor.supervisor import main; main()"
+    "from vermilion.supervisor.supervisor import main; del sys.modules['rich']; {}main()"
 )
+# Imported before the fork, and not by each ToR during its first period.
+_FOR_PLUGINS = "import numpy.random, vermilion.scheduling.decompose; "
 
 
 class Launcher:
@@ -35,9 +38,10 @@ class Launcher:
         machine.check_fit(fabric)
         timing, default_ns = settings.given.get("timing", "elastic"), 0
         if timing == "strict":
-            default_ns = machine.default_period_ns(fabric, settings.pace, settings.algorithm)
+            default_ns = machine.default_period_ns(fabric, settings.pace, str(settings.algorithm))
         config = config_of(settings, timing, default_ns)
         plan, notices = plan_run(settings, config)
+        try_plugins(plan)
         notices += SLOW_PATH_NOTICES
         if config.wall_period_ns < default_ns / 2:
             notices.append(
@@ -48,11 +52,12 @@ class Launcher:
         for notice in notices:
             notify(notice)
 
+        code = _SUPERVISE.format(_FOR_PLUGINS * bool(plan.plugins))
         self._line, theirs = Pipe()
         self._errors = folder / "stderr.txt"
         with theirs, self._errors.open("ab") as errors:
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-c", _SUPERVISE, str(theirs.fileno())],
+                [sys.executable, "-P", "-c", code, str(theirs.fileno())],
                 stdin=subprocess.DEVNULL,
                 stdout=errors,
                 stderr=errors,

@@ -88,6 +88,10 @@ def test_a_class_loads_as_a_new_one_with_a_steady_hash():
     assert plugin_from("estimator", Counting).hash == plugin.hash
 
 
+def test_a_function_keeps_its_file_for_tracebacks():
+    assert plugin_from("scheduler", lambda: 0).load().__code__.co_filename == __file__
+
+
 def test_a_function_is_not_taken_for_the_built_in_of_its_name():
     def greedy(demand, cells): ...
 
@@ -119,6 +123,14 @@ def test_mistakes_are_explained(tmp_path, given, words):
     write(tmp_path, {"mine.py": "size = 1\ndef schedule(): ...", "broken.py": "def f(:"})
     with pytest.raises(InputError, match=words):
         plugin_from("scheduler", given).load()
+
+
+def test_a_script_that_names_itself_is_told_to_guard_that(tmp_path):
+    naming = "from vermilion.settings.plugins import plugin_from as f\nf('scheduler', 'a.py:f')"
+    write(tmp_path, {"a.py": naming})
+    with pytest.raises(InputError, match="put that under"):
+        plugin_from("scheduler", "a.py:f").load()
+    assert plugin_from("scheduler", "a.py:f").name == "a.py:f"
 
 
 def test_a_plan_records_its_settings_and_gives_each_tor_its_own_random_state(tmp_path):
