@@ -6,18 +6,41 @@ from typing import TYPE_CHECKING
 from controlplane.model.errors import InputError, VermilionError
 
 if TYPE_CHECKING:
-    from vermilion.api import connect, launch
+    from vermilion.api import connect, launch, open_run, simulate
+    from vermilion.evaluate.fct.study import evaluate_fct
+    from vermilion.evaluate.throughput.study import evaluate_throughput
     from vermilion.scheduling.compute import compute_schedule
+    from vermilion.scheduling.decompose import decompose
     from vermilion.scheduling.schedule import Schedule
+    from vermilion.sweeps.running import sweep
 
-__all__ = ["InputError", "Schedule", "VermilionError", "compute_schedule", "connect", "launch"]
+__all__ = [
+    "InputError",
+    "Schedule",
+    "VermilionError",
+    "compute_schedule",
+    "connect",
+    "decompose",
+    "evaluate_fct",
+    "evaluate_throughput",
+    "launch",
+    "open_run",
+    "simulate",
+    "sweep",
+]
 
 # Loaded on first use, so that `vermilion --help` and the agents pay for none of it.
 _HOMES = {
     "Schedule": "vermilion.scheduling.schedule",
     "compute_schedule": "vermilion.scheduling.compute",
     "connect": "vermilion.api",
+    "decompose": "vermilion.scheduling.decompose",
+    "evaluate_fct": "vermilion.evaluate.fct.study",
+    "evaluate_throughput": "vermilion.evaluate.throughput.study",
     "launch": "vermilion.api",
+    "open_run": "vermilion.api",
+    "simulate": "vermilion.api",
+    "sweep": "vermilion.sweeps.running",
 }
 
 

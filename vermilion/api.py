@@ -1,14 +1,19 @@
-"""How a script gets a cluster."""
+"""How a script gets a cluster, or reads a run."""
 
 from pathlib import Path
 from typing import Any
 
+from vermilion.client.attachment import Attachment
 from vermilion.client.cluster import Cluster
 from vermilion.client.control import SupervisorControl
 from vermilion.client.discovery import find_control
+from vermilion.client.simulated import SimulatedAttachment
+from vermilion.run import folder
 from vermilion.run.settings import load_settings
+from vermilion.simulation.planning import default_periods, plan_simulation, start_simulator
 from vermilion.supervisor.launcher import Launcher
 from vermilion.text.terminal import notify
+from vermilion.views.results import OwnedCluster, Results
 
 
 def launch(
@@ -17,7 +22,7 @@ def launch(
     config: str | Path | None = None,
     run_dir: str | Path | None = None,
     **options: Any,
-) -> Cluster:
+) -> OwnedCluster:
     """Start a cluster, and return once its first epoch is active.
 
     The options are the configuration's keys: `launch(32, traffic="ring", period="200ms")`. The
@@ -28,13 +33,34 @@ def launch(
     return attach_once_active(launcher)
 
 
-def attach_once_active(launcher: Launcher) -> Cluster:
+def attach_once_active(launcher: Launcher) -> OwnedCluster:
     try:
-        cluster = Cluster(SupervisorControl(launcher.run), notify, launcher)
+        cluster = OwnedCluster(Attachment(SupervisorControl(launcher.run)), notify, launcher)
         cluster._await_first_epoch()
     except BaseException:
         launcher.stop()
         raise
+    return cluster
+
+
+def simulate(
+    tors: int | None = None,
+    *,
+    config: str | Path | None = None,
+    run_dir: str | Path | None = None,
+    chaos: bool = False,
+    **options: Any,
+) -> OwnedCluster:
+    """Like `launch`, in this process and on a virtual clock that only your calls move.
+
+    `simulate(16, traffic="ring", periods=100).finish()` runs it to its end.
+    """
+    settings = load_settings(config, tors=tors, **options)
+    plan, notices = plan_simulation(settings, chaos=chaos, open_ended=not chaos)
+    simulator = start_simulator(plan, None if run_dir is None else Path(run_dir), notices, notify)
+    cluster = OwnedCluster(attached := SimulatedAttachment(simulator), notify)
+    cluster._await_first_epoch()
+    attached.end_unless_moved(default_periods(plan))
     return cluster
 
 
@@ -43,4 +69,9 @@ def connect(run_dir: str | Path | None = None, *, config: str | Path | None = No
 
     `config` finds a cluster on several hosts by the file that its agents were given.
     """
-    return Cluster(find_control(run_dir, config), notify)
+    return Cluster(Attachment(find_control(run_dir, config)), notify)
+
+
+def open_run(run_dir: str | Path | None = None) -> Results:
+    """Read the run in a folder, by default the latest, whether or not it has ended."""
+    return Results(folder.open_run(run_dir and Path(run_dir).expanduser()))

@@ -22,3 +22,11 @@ ClusterConfig = Annotated[
     Path | None,
     Option("--config", metavar="FILE", help="Find a cluster on several hosts by its file."),
 ]
+Chaos = Annotated[bool, Option("--chaos", help="Draw a random schedule of faults from the seed.")]
+Csv = Annotated[Path | None, Option("--csv", metavar="FILE", help="Also write the results as CSV.")]
+Plot = Annotated[
+    Path | None, Option("--plot", metavar="FILE", help="Also draw them, as .png, .svg or .pdf.")
+]
+Jobs = Annotated[
+    int | None, Option("--jobs", metavar="J", help="Processes to run. [default: one for each core]")
+]

@@ -13,9 +13,8 @@ from controlplane.model.errors import InputError
 from controlplane.model.faults import PROCESS_ACTIONS, Fault
 from controlplane.model.names import switch_names
 from vermilion.analysis.report import analyse
-from vermilion.client.attachment import Attachment
-from vermilion.client.control import Control, StoppedError
-from vermilion.client.discovery import is_running
+from vermilion.client.attachment import BaseAttachment
+from vermilion.client.control import StoppedError
 from vermilion.client.status import ClusterStatus, summarise
 from vermilion.client.tor import TorHandle, tor_index
 from vermilion.run.scenario import offering_of, parse_fault
@@ -37,12 +36,14 @@ class Cluster:
     Agents are named like "tor-3", "switch-1" or "tor-0..14", alone or in a list.
     """
 
-    def __init__(self, control: Control, notify: Notify, launcher: Launcher | None = None) -> None:
-        self._attached = Attachment(control)
-        self._config = control.run.info.config
+    def __init__(
+        self, attached: BaseAttachment, notify: Notify, launcher: Launcher | None = None
+    ) -> None:
+        self._attached = attached
+        self._config = attached.config
         self._notify = notify
         self._launcher = launcher
-        self.run_dir: Path = control.run.folder
+        self.run_dir: Path = attached.run.folder
 
     def __repr__(self) -> str:
         fabric = self._config.fabric
@@ -64,7 +65,10 @@ class Cluster:
         """The epoch, its digest, who agrees, update latency, and who is down."""
         roster = self._attached.roster()
         answers = self._attached.statuses(self._attached.awake(roster))
-        return summarise(self._attached.run, roster, answers)
+        status = summarise(self._attached.run, roster, answers)
+        if self._config.timing == "virtual":
+            status.pids = {}
+        return status
 
     def wait(self, periods: float = 1) -> None:
         """Let that many periods pass, or fewer if the run reaches its planned end."""
@@ -165,19 +169,18 @@ class Cluster:
 
     def report(self) -> dict[str, Any]:
         """What `vermilion report --json` prints. It works after the cluster has stopped too."""
-        run = self._attached.run
-        report: dict[str, Any] = msgspec.to_builtins(analyse(run, running=is_running(run)).report)
-        return report
+        report = analyse(self._attached.run, running=self._attached.is_running()).report
+        return dict(msgspec.to_builtins(report))
 
     def stop(self) -> None:
         """Stop every agent cleanly."""
-        self._attached.control.halt()
+        self._attached.halt()
         if self._launcher:
             self._launcher.stop()
 
     def _fault(self, action: str, **given: Any) -> None:
         event = {key: value for key, value in given.items() if value is not None}
-        fault = parse_fault({"action": action, **event}, self._config, 0, time.time_ns())
+        fault = parse_fault({"action": action, **event}, self._config, 0, self._attached.serial())
         if action in (*PROCESS_ACTIONS, "skew", "partition", "slow") and not fault.targets:
             raise InputError(f"cluster.{action} needs an agent, such as 'tor-3' or 'switch-1'.")
         if action in PROCESS_ACTIONS:
@@ -187,7 +190,7 @@ class Cluster:
         self._change(Record([msgspec.structs.replace(fault, period=period)]), period)
 
     def _signal(self, fault: Fault) -> None:
-        roster = self._attached.control.record(Record([fault]))
+        roster = self._attached.record(Record([fault]))
         if fault.action in ("pause", "resume"):
             if down := [name for name in fault.targets if name not in roster.pids]:
                 self._notify(f"Down, and so left as it is: {few(down)}.")
@@ -196,7 +199,7 @@ class Cluster:
 
     def _change(self, record: Record, period: int) -> None:
         """Returns once it has taken hold."""
-        period = self._attached.control.record(record).start_period or period
+        period = self._attached.record(record).start_period or period
         period_ns = self._config.wall_period_ns
         with suppress(StoppedError):
             self._attached.sleep_until(period * period_ns + period_ns // 5)
@@ -208,10 +211,11 @@ class Cluster:
             + 2 * math.ceil(config.compute_delay_periods)
             + config.update_periods
         )
-        period_ns, began = config.wall_period_ns, time.monotonic()
+        period_ns = config.wall_period_ns
+        patient_s = time.monotonic() + 2 * (config.timing != "virtual")
         with suppress(StoppedError):
             period = 1
-            while period < last or time.monotonic() < began + 2:
+            while period < last or time.monotonic() < patient_s:
                 self._attached.sleep_until(period * period_ns + period_ns * 6 // 10)
                 roster = self._attached.roster()
                 awake = [name for name in self._attached.awake(roster) if name in switches]

@@ -9,11 +9,14 @@ from controlplane.model.names import is_tor, tor_name
 from controlplane.protocol import commands
 from controlplane.protocol.commands import FlowStarted, GetView, View
 from controlplane.protocol.computation import plain_rotor
-from vermilion.client.attachment import Attachment
+from vermilion.client.attachment import BaseAttachment
+from vermilion.client.flow import Flow
 from vermilion.scheduling.schedule import Schedule
 from vermilion.text.readouts import Readout, readout
 from vermilion.text.terminal import Notify
 from vermilion.text.units import format_rate, format_size, parse_count, parse_rate, parse_size
+
+_LIKELY_BPS = 10**6  # a bare number below it was probably meant in another unit
 
 
 def tor_index(value: object, fabric: Fabric) -> int:
@@ -30,7 +33,7 @@ def tor_index(value: object, fabric: Fabric) -> int:
 class TorHandle:
     """One ToR. Rates are on the fabric's clock."""
 
-    def __init__(self, attached: Attachment, index: int, notify: Notify) -> None:
+    def __init__(self, attached: BaseAttachment, index: int, notify: Notify) -> None:
         self._attached = attached
         self._fabric = attached.config.fabric
         self._notify = notify
@@ -41,21 +44,33 @@ class TorHandle:
 
     def inject(
         self, dst: int | str, rate: str | float | None = None, size: str | int | None = None
-    ) -> None:
-        """Set the steady `rate` to a destination, such as "200Gbps", or start a flow of `size`."""
+    ) -> Flow | None:
+        """Set the steady `rate` to a destination, such as "200Gbps", or start a flow of `size`.
+
+        A flow is returned, and its `wait()` gives its completion time.
+        """
         to = tor_index(dst, self._fabric)
         if (rate is None) == (size is None):
             raise InputError('Give either a rate, such as rate="40Gbps", or size="10MB".')
         if size is None:
-            self._ask(commands.SetRate(to, parse_rate(rate)))
-            return
-        answer = self._ask(commands.StartFlow(to, parse_size(size)))
-        if isinstance(answer, FlowStarted) and not answer.fits:
+            self._ask(commands.SetRate(to, rate_bps := parse_rate(rate)))
+            if 0 < rate_bps < _LIKELY_BPS and not str(rate).strip()[-1].isalpha():
+                self._notify(
+                    f"The rate {rate} has no unit, so it was read as {rate} bits a second; "
+                    f'for gigabits, write "{rate}Gbps".'
+                )
+            return None
+        size_bytes, before = parse_size(size), self._attached.roster()
+        answer = self._ask(commands.StartFlow(to, size_bytes))
+        assert isinstance(answer, FlowStarted)
+        if not answer.fits:
             limit = format_size(self._attached.config.queue_bytes)
             self._notify(
                 f"The flow does not fit the queue of {limit}, so it counts as lost; "
                 "launch with a larger --queue-size."
             )
+        number = answer.flow if answer.fits else None
+        return Flow(self._attached, self.index, to, size_bytes, number, before)
 
     def clear(self, dst: int | str | None = None) -> None:
         """End this ToR's traffic to one destination or to all. What is queued still drains."""
@@ -95,7 +110,7 @@ class TorHandle:
             active = self._view(others.pop()).active
         if active is None:
             raise VermilionError(f"No running ToR holds epoch {view.epoch}; try again shortly.")
-        shape = (fabric.slots, fabric.switches, fabric.tors)
+        shape, rates = (fabric.slots, fabric.switches, fabric.tors), active.rates_bps
         return Schedule(
             np.frombuffer(active.slots, np.int16).reshape(shape),
             self._bps(self._square(active.demand)),
@@ -103,6 +118,7 @@ class TorHandle:
             self._attached.config.algorithm,
             active.epoch,
             active.dead_switches,
+            None if rates is None else np.frombuffer(rates, np.int64).reshape(fabric.tors, -1),
         )
 
     def _ask(self, command: commands.AnyCommand) -> commands.AnyAnswer:

@@ -1,12 +1,12 @@
 import shlex
 import sys
-from contextlib import suppress
-from typing import Annotated, Any
+from contextlib import redirect_stdout, suppress
+from typing import Any
 
 import typer
 
 from vermilion.cli.flags import takes_settings
-from vermilion.cli.options import ConfigFile, Json, NewRunDir
+from vermilion.cli.options import Chaos, ConfigFile, Json, NewRunDir
 from vermilion.cli.printing import end_with_report
 from vermilion.text.terminal import progress_bar
 
@@ -17,9 +17,7 @@ def register(app: typer.Typer) -> None:
 
 @takes_settings("vermilion.run.settings:RUN")
 def simulate(
-    chaos: Annotated[
-        bool, typer.Option("--chaos", help="Draw a random schedule of faults from the seed.")
-    ] = False,
+    chaos: Chaos = False,
     config: ConfigFile = None,
     run_dir: NewRunDir = None,
     as_json: Json = False,
@@ -31,23 +29,22 @@ def simulate(
     """
 
     from vermilion.analysis.report import analyse
-    from vermilion.run.compiled import SLOW_PATH_NOTICES
-    from vermilion.run.folder import claim_folder, remember
     from vermilion.run.settings import load_settings
-    from vermilion.simulation.planning import plan_simulation
-    from vermilion.simulation.simulator import Simulator
+    from vermilion.simulation.planning import plan_simulation, start_simulator
     from vermilion.text.terminal import notify
 
     settings = load_settings(config, **flags)
     plan, notices = plan_simulation(settings, chaos=chaos)
-    simulator = Simulator(plan, claim_folder(run_dir))
-    remember(simulator.run.folder)
-    for notice in notices + SLOW_PATH_NOTICES:
-        notify(notice)
+    with redirect_stdout(sys.stderr):  # a plug-in may print
+        simulator = start_simulator(plan, run_dir, notices, notify)
     report = None
     try:
         periods = plan.config.periods or 0
-        with suppress(KeyboardInterrupt), progress_bar("Simulating", periods) as advance:
+        with (
+            suppress(KeyboardInterrupt),
+            progress_bar("Simulating", periods) as advance,
+            redirect_stdout(sys.stderr),
+        ):
             for period in range(periods):
                 simulator.run_until(period * plan.config.wall_period_ns)
                 advance(1)
@@ -57,9 +54,10 @@ def simulate(
         if report is None or report.exit_status:
             given = {"config": config, **flags, "seed": settings.seed}
             words = [
-                f"--{k.replace('_', '-')}={v}"
-                for k, v in given.items()
-                if v is not None and k != "tors"
+                f"--{key.replace('_', '-')}={item}"
+                for key, value in given.items()
+                if value is not None and key != "tors"
+                for item in (value if isinstance(value, list | tuple) else [value])
             ]
             command = ["vermilion", "simulate", str(settings.tors), *words, *["--chaos"] * chaos]
             print(f"Replay it with: {shlex.join(command)}", file=sys.stderr)

@@ -1,0 +1,1 @@
+"""A grid of simulated runs, on any executor, as one table."""

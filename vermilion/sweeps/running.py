@@ -1,0 +1,234 @@
+"""Plans each point here, where its files are, and has an executor run it."""
+
+import math
+import multiprocessing
+import re
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    Executor,
+    Future,
+    ThreadPoolExecutor,
+    wait,
+)
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from itertools import count
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import msgspec
+
+from controlplane.model.errors import InputError, VermilionError
+from vermilion.run.compiled import SLOW_PATH_NOTICES
+from vermilion.run.machine import cores
+from vermilion.run.settings import load_settings, plugins_in
+from vermilion.simulation.planning import plan_simulation
+from vermilion.sweeps.grid import Grid, Point, name_point
+from vermilion.sweeps.point import Outcome, failure, run_point
+from vermilion.sweeps.progress import Progress, key_of
+from vermilion.sweeps.workers import Processes
+from vermilion.text.terminal import Notify, notify, progress_bar
+from vermilion.text.units import format_time, parse_count
+
+Row = dict[str, Any]
+_MOST_SENT_BYTES = 256 << 20  # of plans that wait at an executor
+_MOST_SENT = 4096
+
+
+def sweep(
+    tors: int | None = None,
+    *,
+    vary: Mapping[str, Any],
+    executor: Executor | None = None,
+    jobs: int | None = None,
+    config: str | Path | None = None,
+    chaos: bool = False,
+    **options: Any,
+) -> list[Row]:
+    """Simulate every combination of the values in `vary`, such as {"load": [0.2, 0.4]}.
+
+    The options are `simulate`'s. Returns a dictionary for each point: the varied keys, and
+    `report` or `error`. `executor` is any of `concurrent.futures`; without one, `jobs` processes
+    run, by default one for each core. If it is interrupted, the same call resumes it.
+    """
+    running = Sweep(Grid(load_settings(config, tors=tors, **options), vary), chaos, notify)
+    rows = running.run(executor, jobs)
+    running.progress.forget()
+    if failed := sum("error" in row for row in rows):
+        notify(f"{failed} of {len(rows)} points failed; their rows have an `error`.")
+    return rows
+
+
+class _Task(NamedTuple):
+    number: int
+    key: str
+    plan: bytes
+
+
+class Sweep:
+    def __init__(self, grid: Grid, chaos: bool, notify: Notify) -> None:
+        self.progress = Progress()
+        self.outcomes: dict[int, Outcome] = {}
+        self._grid, self._chaos = grid, chaos
+        self._notify = notify
+        self._told: dict[str, str | None] = {}  # by wording; None once its figures have differed
+        self._spans_ns: set[int] = set()
+        self._sent: dict[Future[Outcome], _Task] = {}
+        self._advance: Callable[[int], object] = int
+
+    def run(self, executor: Any, jobs: int | None) -> list[Row]:
+        if executor is not None and jobs is not None:
+            raise InputError("Give either --jobs or an executor such as --dask, not both.")
+        if hasattr(executor, "get_executor"):  # a Dask client, whose own futures are not these
+            executor = executor.get_executor(pure=False)
+        if executor is not None and not hasattr(executor, "submit"):
+            raise InputError(f"An executor is one of concurrent.futures, not {executor!r:.60}.")
+        for notice in SLOW_PATH_NOTICES:
+            self._notify(notice)
+        with ExitStack() as stack:
+            if executor is None:  # before the bar, which has a thread
+                executor = stack.enter_context(self._own_executor(jobs))
+            if not isinstance(executor, Processes):
+                stack.callback(lambda: [future.cancel() for future in self._sent])
+            self._advance = stack.enter_context(_bar(self._grid.size))
+            self._run_on(executor)
+        return [
+            point.labels | ({"report": done.report} if done.report else {"error": done.error})
+            for point, (_, done) in zip(self._grid, sorted(self.outcomes.items()), strict=True)
+        ]
+
+    def _own_executor(self, jobs: int | None) -> Executor:
+        try:
+            jobs = math.ceil(cores()) if jobs is None else parse_count(jobs, 1, 4096)
+        except InputError as error:
+            raise InputError(f"--jobs: {error}") from None
+        if multiprocessing.current_process().daemon:  # which may start no others
+            return ThreadPoolExecutor(1)
+        # A plug-in may use a library whose threads this process has already started.
+        has_plugins = plugins_in(self._grid.settings) or {"algorithm", "estimator"} & {
+            *self._grid.keys
+        }
+        return Processes(min(jobs, self._grid.size), may_fork=not has_plugins)
+
+    def _run_on(self, executor: Executor) -> None:
+        most = 2 * executor.jobs if isinstance(executor, Processes) else _MOST_SENT
+        resumed = 0
+        for number, point in enumerate(self._grid):
+            if not (task := self._plan(number, point)):
+                continue
+            if report := self.progress.find(task.key):
+                self._note(number, Outcome(report))
+                resumed += 1
+                continue
+            while len(self._sent) >= most or (
+                len(self._sent) > 2 * cores()
+                and sum(len(sent.plan) for sent in self._sent.values()) > _MOST_SENT_BYTES
+            ):
+                self._collect(executor)
+            self._sent[_submit(executor, task)] = task
+            self._collect(executor, timeout_s=0)
+        if resumed:
+            self._notify(f"Resumed: {resumed} of {self._grid.size} points had already been run.")
+        if len(self._spans_ns) > 1 and not {"periods", "duration"} & set(self._grid.keys):
+            least, most_ns = map(format_time, (min(self._spans_ns), max(self._spans_ns)))
+            self._notify(
+                f"The points last from {least} to {most_ns} of fabric time, so their totals and "
+                "the shares delivered or completed are over unequal times."
+            )
+        while self._sent:
+            self._collect(executor)
+
+    def _plan(self, number: int, point: Point) -> _Task | None:
+        try:
+            if isinstance(point.settings, InputError):
+                raise point.settings
+            if str(point.settings.traffic) == "-":
+                raise InputError("A sweep reads its traffic for each point, so give it a file.")
+            plan, notices = plan_simulation(point.settings, chaos=self._chaos)
+        except VermilionError as error:
+            self._note(number, failure(error))
+            return None
+        for notice in notices:
+            self._notify_once(notice, point)
+        self._spans_ns.add((plan.config.periods or 0) * plan.config.fabric.period_ns)
+        plan.config = msgspec.structs.replace(plan.config, run_id=0)
+        encoded = msgspec.msgpack.encode(plan)
+        return _Task(number, key_of(encoded), encoded)
+
+    def _notify_once(self, notice: str, point: Point) -> None:
+        """Most notices come at every point, alike but for their figures."""
+        if (wording := re.sub(r"[\d.,]+( \w?[sB]\b)?", "", notice)) not in self._told:
+            self._told[wording] = notice
+            self._notify(notice)
+        elif self._told[wording] not in (notice, None):
+            self._told[wording] = None
+            self._notify(f"Each point has its own figures. At {name_point(point.labels)}: {notice}")
+
+    def _collect(self, executor: Executor, timeout_s: float | None = None) -> None:
+        done = wait(self._sent, timeout_s, FIRST_COMPLETED).done
+        broken = [
+            f for f in done if not f.cancelled() and isinstance(f.exception(), BrokenExecutor)
+        ]
+        for future in done.difference(broken):
+            self._take(self._sent.pop(future), future)
+        if not broken:
+            return
+        if not isinstance(executor, Processes):
+            raise VermilionError(
+                f"The executor broke: {broken[0].exception()} Running the sweep again resumes it."
+            )
+        # Any point that was sent may have killed the worker, so each is run again alone.
+        executor.restart()
+        suspects, self._sent = self._sent, {}
+        for task in suspects.values():
+            if isinstance((future := _submit(executor, task)).exception(), BrokenExecutor):
+                why = "Its process died: a plug-in crashed, or the machine ran out of memory."
+                self._note(task.number, Outcome(error=why))
+                executor.restart()
+            else:
+                self._take(task, future)
+
+    def _take(self, task: _Task, future: Future[Outcome]) -> None:
+        try:
+            outcome = future.result()
+        except Exception as error:
+            outcome = failure(error)
+        if outcome.report:
+            self.progress.keep(task.key, outcome.report)
+        self._note(task.number, outcome)
+
+    def _note(self, number: int, outcome: Outcome) -> None:
+        self.outcomes[number] = outcome
+        self._advance(1)
+
+
+def _submit(executor: Executor, task: _Task) -> Future[Outcome]:
+    try:
+        return executor.submit(run_point, task.plan)
+    except BrokenExecutor as error:
+        future: Future[Outcome] = Future()
+        future.set_exception(error)
+        return future
+
+
+def _bar(total: int) -> AbstractContextManager[Callable[[int], object]]:
+    in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
+    return _notebook_bar(total) if in_notebook else progress_bar("Sweeping", total)
+
+
+@contextmanager
+def _notebook_bar(total: int) -> Iterator[Callable[[int], object]]:
+    """Rich's needs a terminal, or widgets that may not be installed."""
+    counts = count()
+
+    def advance(_: int) -> None:
+        bar = "#" * (30 * (done := next(counts)) // total)
+        print(f"\rSweeping [{bar:<30}] {done}/{total}", end="", file=sys.stderr, flush=True)
+
+    advance(0)
+    try:
+        yield advance
+    finally:
+        print(file=sys.stderr)
