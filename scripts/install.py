@@ -23,6 +23,7 @@ PACKAGES = ("controlplane", "node_agent", "switch_agent", "vermilion")
 COMPILED_STAMP = ROOT / "build" / "compiled"
 COMPILE_LOG = ROOT / "build" / "compile.log"
 INSTALL_LOG = VENV / "install.log"
+LOCK = ROOT / "build" / "install.lock"  # older commits wait for as long as .venv.lock exists
 SECONDS_BETWEEN_LINES = 3
 
 
@@ -139,6 +140,7 @@ def make_environment() -> None:
         return
     python = os.path.realpath(sys.executable)  # not the link in the folder that is cleared
     if subprocess.run([python, "-m", "venv", "--clear", VENV], stdout=sys.stderr).returncode:
+        Path(PYTHON).unlink(missing_ok=True)  # or the next try would take it over $PYTHON
         sys.exit(
             f"error: {python} cannot make a virtual environment; on Debian, install python3-venv."
         )
@@ -185,7 +187,8 @@ def main(kind: str) -> None:
     if is_installed(kind) and is_compiled():
         return
     # Two first launches at once must not install over each other. The lock ends with its holder.
-    with (ROOT / ".venv.lock").open("w") as lock:
+    LOCK.parent.mkdir(exist_ok=True)
+    with LOCK.open("w") as lock:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
