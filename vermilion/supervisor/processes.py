@@ -61,6 +61,9 @@ class Children:
         self.children[name] = Child(pid, ours)
 
     def restart(self, name: str) -> None:
+        if name in self.children:  # killed, but still waiting for a core to die on
+            self.children.pop(name).lifeline.close()
+            self.changed(name, "down", "SIGKILL")
         self.changed(name, "running", "restarted")
         self.fork(name, first=False)
         self.tell(name, self.origin)
@@ -119,7 +122,10 @@ class Children:
             pid, status = os.waitpid(-1, os.WNOHANG | os.WUNTRACED | os.WCONTINUED)
             if pid == 0:
                 return
-            name, child = next(item for item in self.children.items() if item[1].pid == pid)
+            name = next((name for name, child in self.children.items() if child.pid == pid), None)
+            if name is None:  # an earlier life that took longer than SIGNAL_S to die
+                continue
+            child = self.children[name]
             if os.WIFSTOPPED(status):
                 child.paused = True
                 change = "paused", signal.Signals(os.WSTOPSIG(status)).name

@@ -105,8 +105,13 @@ class Supervisor:
             self._signal(self._agenda.pop(0)[1])
         # A paused agent must run again to close its ledger.
         self._signal(Fault(0, "resume", tuple(self.processes.children)))
-        give_up_ns = self._now() + 3 * (PATIENCE_NS + self._period_ns)
-        self._run_until(lambda: give_up_ns, to_last_exit=True)
+        end_ns = self._now()
+        # One that held the clock is not waited for, and may only just have been continued.
+        self._run_until(
+            lambda: end_ns + PATIENCE_NS,
+            lambda: self._is_over() and not any(c.hung for c in self.processes.children.values()),
+        )
+        self._run_until(lambda: end_ns + 3 * (PATIENCE_NS + self._period_ns), self._is_over)
         self._log_hold(0)
         give_up_s = time.monotonic() + _EXIT_S * self._clock.is_idle()
         while (
@@ -118,11 +123,14 @@ class Supervisor:
     def _now(self) -> int:
         return self._clock.now()
 
-    def _run_until(self, time_ns: Callable[[], int], *, to_last_exit: bool = False) -> None:
+    def _is_over(self) -> bool:
+        return not self.processes.children or self._clock.is_idle()
+
+    def _run_until(
+        self, time_ns: Callable[[], int], sooner: Callable[[], bool] = lambda: False
+    ) -> None:
         """Answering clients meanwhile, who may move that time."""
-        while (wait_s := self._clock.advance(time_ns())) is not None:
-            if to_last_exit and (not self.processes.children or self._clock.is_idle()):
-                break
+        while (wait_s := self._clock.advance(time_ns())) is not None and not sooner():
             self._wait(wait_s)
             self._log_hold(1)
 

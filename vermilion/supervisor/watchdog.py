@@ -6,11 +6,11 @@ from collections.abc import Mapping
 
 import psutil
 
-from controlplane.transport.shared_clock import COMPUTING, DUE
+from controlplane.transport.shared_clock import DUE
 from vermilion.supervisor.processes import Child
 
 HOLD_S = 3
-COMPUTING_HOLD_S = 60
+LONG_HOLD_S = 60  # while it starts, computes or waits for a message
 _LOOK_S = 0.25
 
 
@@ -18,11 +18,11 @@ class Watchdog:
     def begin(self) -> None:
         """Agents have just been woken."""
         self._looked = time.monotonic()
-        self._held_s: defaultdict[tuple[str, bool], float] = defaultdict(float)
+        self._held_s: defaultdict[tuple[str, int], float] = defaultdict(float)
         self._cpu_s: dict[str, float] = {}
 
     def overdue(self, activities: Mapping[str, int], children: Mapping[str, Child]) -> list[str]:
-        """An agent that waits for a message is never to blame, but a stopped sender may be."""
+        """A stopped sender is blamed long before those that wait for its message."""
         now = time.monotonic()
         if now < self._looked + _LOOK_S:
             return []
@@ -31,10 +31,9 @@ class Watchdog:
         overdue = []
         for name, activity in activities.items():
             child = children[name]
-            if child.paused or activity in (DUE, COMPUTING):
-                computing = activity == COMPUTING and not child.paused
-                self._held_s[name, computing] += self._used_s(name, child.pid, elapsed_s)
-                if self._held_s[name, computing] >= (COMPUTING_HOLD_S if computing else HOLD_S):
+            if doing := DUE if child.paused else activity:
+                self._held_s[name, doing] += self._used_s(name, child.pid, elapsed_s)
+                if self._held_s[name, doing] >= (HOLD_S if doing == DUE else LONG_HOLD_S):
                     overdue.append(name)
         return overdue
 

@@ -83,3 +83,12 @@ def test_a_fast_clock_still_takes_changes_from_a_client(tmp_path):
     assert [line["start_period"] == line["period"] for line in changes] == [True]
     assert cluster.report()["verdict"] == "sound"
     assert cluster.report()["lost_by_cause"]["link_loss"] > 0
+
+
+def test_agents_that_are_all_stopped_from_outside_still_close_their_ledgers(tmp_path):
+    with vermilion.launch(3, run_dir=tmp_path / "run", traffic="ring", period="5ms") as cluster:
+        pids = cluster.status().pids
+        for pid in pids.values():
+            os.kill(pid, signal.SIGSTOP)
+    assert len(read_lines(cluster.run_dir, event="agent_stopped")) == len(pids)
+    assert cluster.report()["verdict"] == "sound"
