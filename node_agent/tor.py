@@ -157,6 +157,9 @@ class Tor(Agent):
         interval = (self.tick - self.clock.boundary_step) // self.clock.ticks
         return uplinks.followed(self._uplinks, interval)
 
+    def note_new_life(self, peer: int, first_period: int) -> None:
+        self._uplinks[peer].forget_from(first_period)
+
     def set_slow_links(self, rates_mbps: dict[tuple[int, int], int]) -> None:
         self.queues.set_slow_links(rates_mbps)
         own = [rates_mbps.get((self.index, switch), 0) for switch in range(len(self._uplinks))]

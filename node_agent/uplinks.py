@@ -48,6 +48,10 @@ class Uplink:
             if len(self.announcements) > LATE_PERIODS + 2:
                 del self.announcements[min(self.announcements)]
 
+    def forget_from(self, period: int) -> None:
+        """A later life steers from then on, and keeps no promise of an older one that still ran."""
+        self.announcements = {key: told for key, told in self.announcements.items() if key < period}
+
     def heard_in(self, period: int) -> bool:
         return self._informed and self._heard >= period
 

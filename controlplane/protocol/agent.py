@@ -102,6 +102,9 @@ class Agent:
     def note_totals(self) -> None:
         """Its ledger is about to be logged, so leave the events that go with it."""
 
+    def note_new_life(self, peer: int, first_period: int) -> None:  # noqa: B027
+        """All that is sent to that peer from now on is for a later life than before."""
+
     def set_slow_links(self, rates_mbps: dict[tuple[int, int], int]) -> None:
         """By ToR and switch. This is the world that circuits run in, not what a schedule knows."""
 

@@ -20,7 +20,7 @@ cdef class Link:
     @cython.locals(frame=Frame)
     cdef Frame unwrap(self, envelope)
     @cython.locals(period=int64_t)
-    cdef admit(self, Frame frame, int64_t period_now)
+    cdef bint admit(self, Frame frame, int64_t period_now)
     @cython.locals(in_order=int64_t, others=object, bit=object)
     cdef bint _mark(self, int64_t period, int64_t sequence)
     cdef _forget(self, oldest)

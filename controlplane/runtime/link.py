@@ -64,8 +64,8 @@ class Link:
         frame.size_bytes = bytes_in(body.cells) if type(body) is Up or type(body) is Down else 0
         return frame
 
-    def admit(self, frame: Frame, period_now: int) -> None:
-        """Raise unless the message is new.
+    def admit(self, frame: Frame, period_now: int) -> bool:
+        """Raise unless the message is new. Returns whether it is the first of a later life.
 
         Memory runs back from the peer's newest message and not from the clock, so an agent that
         was frozen still takes what waited for it, once.
@@ -78,11 +78,13 @@ class Link:
         # Only a name's newest life may speak for it, or one ToR could vote twice.
         if frame.life < self._peer_life:
             raise BadMessageError("older_life")
-        if frame.life > self._peer_life:  # an older life that still runs has used the same numbers
+        later_life = frame.life > self._peer_life
+        if later_life:  # an older life that still runs has used the same numbers
             self._peer_life, self._in_order = frame.life, 0
             self._counts, self._others = [(-1, 0)] * MEMORY_PERIODS, {}
         if not self._mark(period, frame.sequence):
             raise BadMessageError("replayed")
+        return later_life
 
     def _mark(self, period: int, sequence: int) -> bool:
         """Returns whether it was new. Messages that come in order need only be counted."""

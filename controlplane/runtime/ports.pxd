@@ -13,7 +13,7 @@ cdef int64_t NEVER
 @cython.final
 cdef class Ports:
     cdef object _ledger, _impairments
-    cdef int64_t _life, _delayed_count
+    cdef int64_t _life, _delayed_count, new_life
     cdef Decoder _decoder
     cdef dict _impaired
     cdef list _links, _delayed

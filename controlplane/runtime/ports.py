@@ -34,6 +34,7 @@ class Ports:
         self._delayed: list[tuple[int, int, Frame]] = []
         self._delayed_count = 0
         self.superseded = False  # some peer knows a later life by this agent's name
+        self.new_life = 0  # the first period of a peer's, from its first message until cleared
         self.encodes = True  # if not, only what crosses an impaired link is encoded
         self.carried = False  # whether any message of the last `send` had traffic in it
         self.sent = [0] * peers
@@ -47,7 +48,8 @@ class Ports:
             frame = (
                 data if isinstance(data, Frame) else link.unwrap(self._decoder.decode(data, peer))
             )
-            link.admit(frame, period)
+            if link.admit(frame, period):
+                self.new_life = frame.life
         except BadMessageError as error:
             self._ledger.dropped[error.args[0]] += 1
             return None

@@ -74,6 +74,9 @@ class Runner:
         period = local // self._period_ns
         for peer, data in messages:
             message = self._ports.receive(peer, data, period)
+            if self._ports.new_life:
+                self.agent.note_new_life(peer, self._ports.new_life)
+                self._ports.new_life = 0
             if type(message) is Bye:
                 if message.final:
                     self._silent.add(peer)

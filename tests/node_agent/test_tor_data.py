@@ -98,6 +98,13 @@ def test_a_new_life_sends_nothing_on_a_link_until_it_has_heard_the_switch():
     assert routes(tor.give(5.95, (1, down(4))).to(6).sent()) == {1: [3, 0]}
 
 
+@pytest.mark.parametrize(("first_period", "lit"), [(2, [0]), (3, [0, 1])])
+def test_a_switchs_new_life_voids_what_an_older_one_announced_for_its_periods(first_period, lit):
+    tor = hear(hear(busy(), 1), 2, announcement=told(1, 2, 4, 3, 3, 3)).forget()
+    tor.agent.note_new_life(1, first_period)
+    assert list(routes(tor.to(2.5).sent())) == lit
+
+
 def test_it_follows_what_most_switches_announced():
     tor = bench(switches=3, tors=3)
     assert tor.agent.running() == (None, None)

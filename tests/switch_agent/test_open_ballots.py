@@ -3,11 +3,12 @@
 from controlplane.model.fabric import Fabric
 from controlplane.protocol.majority import Ballot
 from controlplane.protocol.messages import Vote, destinations_in
-from switch_agent.ballots import OPEN_BALLOTS, Ballots
+from switch_agent.ballots import Ballots
 from switch_agent.matchings import round_robin_only
 from tests.switch_agent.support import vote
 
 FABRIC = Fabric(5, 2, 2)
+OPEN_BALLOTS = 8
 
 
 def cast(ballots, epoch, voters):
