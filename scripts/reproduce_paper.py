@@ -26,10 +26,9 @@ BOUNDED = "--system optimal,paper,rotor-multihop"
 ADAPTIVE = "optimal-closed-loop,greedy"
 USUAL = ["50", "99"]
 BASELINES = ("rotornet", "sirius", "opera", "greedy")
-SEEDS = range(3)
 # The authors' short flows are those under 5 kB, and their tail is read at rank 0.999.
-AUTHORS = "fct --config configs/paper.toml --size-bins 5kB,10MB --percentiles 99.9 --drain 40ms"
-AUTHORS += f" --system paper,{','.join(BASELINES)}"
+AUTHORS_SETUP = "fct --config configs/paper.toml --size-bins 5kB,10MB --percentiles 99.9"
+AUTHORS = f"{AUTHORS_SETUP} --system paper,{','.join(BASELINES)}"
 
 Summary = Callable[[list[Result]], str]
 
@@ -134,17 +133,15 @@ def by_the_authors_measure(results: list[Result]) -> str:
                 (system, load, over_seeds(gains, "{:.2f}".format))
             )
     for system, by_load_and_seed in cuts.items():
-        means = map(fmean, zip(*by_load_and_seed, strict=True))
-        tables["cut"].append((system, "mean", over_seeds(means, "{:.1%}".format)))
+        if len(set(map(len, by_load_and_seed))) == 1:  # every load has every seed
+            means = map(fmean, zip(*by_load_and_seed, strict=True))
+            tables["cut"].append((system, "mean", over_seeds(means, "{:.1%}".format)))
     return "\n\n".join(grid(name, cells) for name, cells in tables.items())
 
 
-def seeded(line: str, durations: dict[str, str]) -> list[str]:
-    return [
-        f"{line} --load {load} --duration {duration} --seed {seed}"
-        for load, duration in durations.items()
-        for seed in SEEDS
-    ]
+def seeded(load: str, duration: str, drain: str, *more: str, seeds: int = 3) -> list[str]:
+    line = " ".join([AUTHORS, *more, f"--load {load} --duration {duration} --drain {drain}"])
+    return [f"{line} --seed {seed}" for seed in range(seeds)]
 
 
 def by_matrix(results: list[Result]) -> str:
@@ -166,21 +163,26 @@ STUDIES: dict[str, tuple[list[str], Summary]] = {
     ),
     "facebook": (["throughput 32 --window 60s --traffic DATA/FB2010-1Hr-150-0.txt"], spread),
     "claims": (
-        seeded(
-            AUTHORS, {"5%": "400ms", "10%": "200ms", "20%": "100ms", "40%": "50ms", "60%": "100ms"}
-        ),
+        seeded("5%", "400ms", "40ms")
+        + seeded("10%", "200ms", "40ms")
+        + seeded("20%", "100ms", "40ms")
+        + seeded("40%", "50ms", "40ms")
+        + seeded("60%", "25ms", "5ms"),
         by_the_authors_measure,
     ),
     "claims-packets": (
-        seeded(
-            f"{AUTHORS.replace('40ms', '5ms')} --packet-size 1500", {"5%": "150ms", "60%": "15ms"}
-        ),
+        seeded("5%", "150ms", "5ms", "--packet-size 1500")
+        + seeded("60%", "15ms", "5ms", "--packet-size 1500", seeds=1),
         by_the_authors_measure,
     ),
     "fct": ([PAPER], by_load),
     "fct-spread": (
         [f"{PAPER} --load 5%,40% --round-robin-switches 4 --system optimal,optimal-closed-loop"],
         by_load,
+    ),
+    "fct-estimated": (
+        [f"{AUTHORS_SETUP} --system paper,paper-closed-loop --load 5% --duration 100ms"],
+        partial(fct_table.load_table, shown=["99.9"]),
     ),
     "fct-opera-direct": ([f"{PAPER} --load 60% --system opera --opera-bulk direct"], one_load),
     "fct-shifting": ([SHIFTING], one_load),
