@@ -102,7 +102,7 @@ class Agent:
     def note_totals(self) -> None:
         """Its ledger is about to be logged, so leave the events that go with it."""
 
-    def note_new_life(self, peer: int, first_period: int) -> None:  # noqa: B027
+    def note_new_life(self, peer: int, first_period: int) -> None:
         """All that is sent to that peer from now on is for a later life than before."""
 
     def set_slow_links(self, rates_mbps: dict[tuple[int, int], int]) -> None:

@@ -129,13 +129,14 @@ def _with_twin(dice: _Dice, config: Config, episodes: list[list[Fault]]) -> list
     """Freeze an agent, start its name again, and then wake the older life.
 
     The protocol assumes that the older life hears from a peer that knows the newer one before it
-    acts for a period of the newer one's. So one peer, and the link to it, are spared meanwhile.
+    gathers most rows again. So one peer, and the link to it, are spared until it must have.
     """
     calm, name = calm_from(config), dice.pick(agent_names(config.fabric))
     peer = dice.pick(peer_names(name, config.fabric))
     start = round(dice.share() * calm, 3)
     born = round(start + 3 * dice.share(), 3)
-    end = round(int(born) + 2.1 + 3 * dice.share(), 3)  # by when each has written to the other
+    woken = round(born + dice.share() * dice.pick((1, 5)), 3)
+    end = max(woken, int(born) + 2.1)  # by when each has written to the other
     if end > calm:
         return episodes
     ends = (name,), (peer,)
@@ -149,5 +150,6 @@ def _with_twin(dice: _Dice, config: Config, episodes: list[list[Fault]]) -> list
             elif first.period > born:
                 heals.append(Fault(first.period, "heal", *ends))
         kept.append(episode)
-    pause, resume = Fault(start, "pause", (name,)), Fault(end, "resume", (name,))
-    return [*kept, [pause, Fault(born, TWIN, (name,)), *heals, resume]]
+    pause, resume = Fault(start, "pause", (name,)), Fault(woken, "resume", (name,))
+    twin = [pause, Fault(born, TWIN, (name,)), *heals, resume, Fault(end, "heal", *ends)]
+    return [*kept, twin]
