@@ -4,13 +4,13 @@ import sys
 from contextlib import redirect_stdout
 from dataclasses import dataclass, replace
 from itertools import count
-from pathlib import Path
 
 import numpy as np
 
 from controlplane.model.config import ALGORITHMS
 from controlplane.model.errors import InputError, unknown
 from controlplane.schedulers.custom import FixedSchedule
+from vermilion.evaluate.evaluation import listed_systems
 from vermilion.evaluate.fct.links import uplink_rates_bps
 from vermilion.evaluate.fct.parameters import Setup
 from vermilion.evaluate.fct.settings import BASELINES, CLOSED_LOOP, SYSTEMS
@@ -69,7 +69,7 @@ def choose_cases(settings: Settings, setup: Setup, notify: Notify) -> list[tuple
 
 
 def _systems(settings: Settings, notify: Notify) -> list[System]:
-    systems, algorithm = list(map(system_of, _listed(settings.system))), settings.algorithm
+    systems, algorithm = list(map(system_of, listed_systems(settings.system))), settings.algorithm
     if isinstance(algorithm, Plugin):
         systems.append(own := system_of(algorithm))
         if not own.is_saved:
@@ -85,19 +85,6 @@ def _systems(settings: Settings, notify: Notify) -> list[System]:
         name = next(name for name in names if name not in taken)
         named[name] = replace(system, name=name)
     return list(named.values())
-
-
-def _listed(values: tuple[object, ...]) -> list[object]:
-    """Commas part systems, but a file may have one in its name."""
-    listed: list[object] = []
-    for value in values:
-        if isinstance(value, str) and not Path(value.rpartition(":")[0] or value).is_file():
-            listed += filter(None, map(str.strip, value.split(",")))
-        else:
-            listed.append(value)
-    if not listed:
-        raise InputError("--system: Give at least one system.")
-    return listed
 
 
 def _unmet_need(system: System, service: str, setup: Setup) -> str | None:
