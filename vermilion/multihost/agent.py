@@ -36,6 +36,7 @@ from vermilion.run.offered import note_plan
 from vermilion.run.plan import RunPlan
 from vermilion.run.scenario import plan_run
 from vermilion.run.settings import config_of
+from vermilion.run.trial import try_plugins
 from vermilion.settings.load import Settings
 from vermilion.text.terminal import notify, say
 from vermilion.text.units import format_time
@@ -63,6 +64,7 @@ def run_agent(
             f"{settings.scenario}, event {fault.serial}: only `vermilion launch` and `simulate` "
             f"can {fault.action} an agent; here the processes belong to whatever started them."
         )
+    try_plugins(plan)  # on every host, since what a plug-in imports may be missing on some
     for notice in SLOW_PATH_NOTICES:
         notify(f"{name}: {notice}")
     for notice in notices if name == "tor-0" else []:

@@ -102,7 +102,7 @@ def test_a_scenario_that_kills_is_refused(bench, tmp_path):
 
 def test_a_planned_run_ends_by_itself_and_a_crash_fails_it(bench, tmp_path):
     bench.configure(periods=4)
-    broken = "from node_agent.tor import Tor; Tor.computed = None"
+    broken = "import vermilion.multihost.standalone as s; s.StandaloneRunner.computed = None"
     *sound, crashing = [
         bench.agent(name, "--run-dir", "run", prelude=broken * (name == "tor-1"))
         for name in ("tor-0", "switch-0", "tor-1")
