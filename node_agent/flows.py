@@ -22,6 +22,7 @@ class FlowShare:
     def __init__(self) -> None:
         self._level = 0
         self._ends: list[tuple[int, Flow]] = []
+        self._first_end = 0  # the least of those levels
         self.queued_bytes = 0
         self._saved_bytes = self.from_stream = 0
 
@@ -33,6 +34,7 @@ class FlowShare:
 
     def add(self, flow: Flow) -> None:
         heappush(self._ends, (self._level + flow.size_bytes, flow))
+        self._first_end = self._ends[0][0]
         self.queued_bytes += flow.size_bytes
 
     def serve(self, budget: int, stream_bytes: int, ended: list[Flow]) -> int:
@@ -41,23 +43,30 @@ class FlowShare:
         Returns the bytes taken, of which `from_stream` were the stream's, and adds to `ended`.
         """
         ends = self._ends
-        if budget <= len(ends):  # on a link that has slowed, cells add up until each gets a byte
+        flows = len(ends)
+        if budget <= flows:  # on a link that has slowed, cells add up until each gets a byte
             self._saved_bytes += budget
-            budget = (len(ends) + 1) * (self._saved_bytes > len(ends))
+            budget = flows + 1 if self._saved_bytes > flows else 0
             self._saved_bytes -= budget
         from_flows = from_stream = 0
-        while ends:
+        while flows:
             stream_left = stream_bytes - from_stream
-            fair = (budget - from_flows - from_stream) // (len(ends) + (stream_left > 0))
-            first_end = ends[0][0]
-            share = min(fair, first_end - self._level, stream_left or fair)
+            sharers = flows + 1 if stream_left > 0 else flows
+            share = min(
+                (budget - from_flows - from_stream) // sharers, self._first_end - self._level
+            )
+            if stream_left:
+                share = min(share, stream_left)
             if not share:
                 break
             self._level += share
-            from_flows += share * len(ends)
+            from_flows += share * flows
             from_stream += min(share, stream_left)
-            while self._level == first_end and ends and ends[0][0] == first_end:
+            while flows and self._first_end == self._level:
                 ended.append(heappop(ends)[1])
+                flows -= 1
+                if flows:
+                    self._first_end = ends[0][0]
         self.queued_bytes -= from_flows
         self.from_stream = min(stream_bytes, budget - from_flows)
         return from_flows + self.from_stream

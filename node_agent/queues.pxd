@@ -14,8 +14,8 @@ cdef class Queues:
     cdef i64 _slot_ns, _tor, _limit, _most_flows, _due_ns
     cdef Ledger _ledger
     cdef object _fabric, _coming, _cell_bytes, _rates, _base, _gone, _streamed, _counted
-    cdef bytearray _has_flows
-    cdef list _numbers, _ended
+    cdef bytearray _has_flows, _numbers
+    cdef list _ended
     cdef dict _flows
 
     cpdef total_bytes(self)

@@ -39,7 +39,7 @@ class Queues:
         fastest_bytes = fabric.cell_bytes_at(max(fabric.link_rates_bps()[tor]))
         self._most_flows = min(MAX_FLOWS, max(1, fastest_bytes - 1))  # a byte each, at least
         # The next number of a cell with flows. A later life's are all above an earlier one's.
-        self._numbers = [slot * fabric.switches + 1] * fabric.tors
+        self._numbers = bytearray(array("q", [slot * fabric.switches + 1] * fabric.tors))
         self._ledger = ledger
         self.slot = slot  # the first not yet sent
         self.rates_bps = [0] * fabric.tors
@@ -104,7 +104,7 @@ class Queues:
         queued = max(0, self._stream_at(dst, start_ns)) + share.queued_bytes
         fits = queued + size_bytes <= self._limit and len(share) < self._most_flows
         if fits:
-            share.add(Flow(self._ledger.flows, size_bytes, start_ns, self._numbers[dst]))
+            share.add(Flow(self._ledger.flows, size_bytes, start_ns, longs_in(self._numbers)[dst]))
             self._flows[dst] = share
             longs_in(self._has_flows)[dst] = 1
         else:
@@ -177,7 +177,7 @@ class Queues:
         cells: Longs = longs_in(packed)
         tags: Longs = longs_in(numbered)
         cell_bytes: Longs = longs_in(self._cell_bytes)
-        numbers: list[int] = self._numbers
+        numbers: Longs = longs_in(self._numbers)
         tor: i64 = self._tor
         number: i64
         has_flows: Longs = longs_in(self._has_flows)
@@ -295,7 +295,7 @@ class Queues:
                     flow.start_ns,
                     fct_us,
                     flow.first_cell,
-                    self._numbers[dst],
+                    longs_in(self._numbers)[dst],
                 )
             )
         if self._ended:

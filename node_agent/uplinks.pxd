@@ -18,6 +18,7 @@ cdef class Uplink:
     cdef int64_t _round_robin_slots, _heard, latest_votes
     cdef bint _informed
 
+    @cython.locals(oldest=int64_t, held=int64_t)
     cdef hear(self, message, int64_t period)
     cdef bint heard_in(self, int64_t period)
     cdef bint is_silent(self, int64_t period)

@@ -46,7 +46,10 @@ class Uplink:
             self.announcements[period] = announcement
             self.latest_votes = announcement.votes
             if len(self.announcements) > LATE_PERIODS + 2:
-                del self.announcements[min(self.announcements)]
+                oldest = period
+                for held in self.announcements:  # compiled, this is faster than `min`
+                    oldest = min(oldest, held)
+                del self.announcements[oldest]
 
     def forget_from(self, period: int) -> None:
         """A later life steers from then on, and keeps no promise of an older one that still ran."""

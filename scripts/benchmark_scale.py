@@ -102,7 +102,7 @@ def measure(tors: int, periods: int, **options: Any) -> Cost:
             passed, took_s = period_in(log) - first, time.monotonic() - began_s
             largest = max(psutil.Process(pid).memory_full_info().pss for pid in pids)
         return Cost(
-            cluster.report()["commit_rate"],
+            cluster.report()["commit_rate"] or 0,
             (agents_ns + supervisor_ns) / 1e6 / passed,
             agents_ns / 1e9 / took_s / cores(),
             took_s * 1000 / passed,
@@ -131,6 +131,8 @@ def cost_rows(tors: int, pace: str, rounds: int) -> Iterator[str]:
             ratios = [ours.cpu_ms / theirs for ours, theirs in zip(costs, bare_ms, strict=True)]
             bare = f"| {median(bare_ms):.1f} ms | {median(ratios):.2f}"
             bare += f" ({min(ratios):.2f} to {max(ratios):.2f})"
+            if min(c.commit_rate for c in costs) < 0.99:
+                bare += ", but too low: the machine fell behind, and work was skipped"
         yield (
             f"| {tors} | {pace} | {timing} | {period_s * 1000:g} ms "
             f"| {mean(c.commit_rate for c in costs):.1%} "

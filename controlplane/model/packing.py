@@ -10,14 +10,16 @@ cannot serve both 0.1% and 400% load; this one errs by under 0.05% at any.
 import cython
 
 if not cython.compiled:
+    from controlplane.native.buffers import *
     from controlplane.native.types import *
 else:
+    from cython.cimports.controlplane.native.buffers import *
     from cython.cimports.controlplane.native.types import *
 
 
 def round_up(amounts: object, count: i64) -> bytes:
     """For each of `count` int64 amounts, the least code that covers it, or else the top code."""
-    packed = bytearray(2 * count)
+    packed = zeros(2 * count)
     source: Longs = as_longs(amounts)
     target: Bytes = as_bytes(packed)
     at: i64
@@ -27,7 +29,7 @@ def round_up(amounts: object, count: i64) -> bytes:
         code: i64 = min((shift << 11) + ((amount - 1) >> shift) + 1, 0xFFFF)
         target[2 * at] = code & 0xFF
         target[2 * at + 1] = code >> 8
-    return bytes(packed)
+    return part_of(packed, 0, 2 * count)
 
 
 def expand(packed: bytes, rows: i64, columns: i64, row_bytes: i64, amounts: object) -> None:
@@ -82,5 +84,5 @@ def split_by_switch(slots: object, count: i64, switches: i64, tors: i64) -> list
                     dst: i16 = source[(slot * switches + switch) * tors + tor]
                     target[2 * (tor * count + slot)] = dst & 0xFF
                     target[2 * (tor * count + slot) + 1] = (dst >> 8) & 0xFF
-        parts.append(bytes(part))
+        parts.append(part_of(part, 0, len(part)))
     return parts

@@ -23,19 +23,21 @@ cdef extern from *:
         return PyBytes_FromStringAndSize(BUFFER_START(packed) + start, end - start);
     }
 
-    static int buffer_add(PyObject *target, const char *start, Py_ssize_t count) {
-        Py_ssize_t size = Py_SIZE(target);
-        if (PyByteArray_Resize(target, size + count) < 0) return -1;
-        memcpy(PyByteArray_AS_STRING(target) + size, start, count);
-        return 0;
+    typedef Py_ssize_t Place;
+
+    static inline Place buffer_put(PyObject *target, Place at, const char *start, Place count) {
+        if (at + count > Py_SIZE(target) && PyByteArray_Resize(target, 2 * (at + count)) < 0)
+            return -1;
+        memcpy(PyByteArray_AS_STRING(target) + at, start, count);
+        return at + count;
     }
 
-    static int buffer_add_part(PyObject *target, PyObject *packed, Py_ssize_t start, Py_ssize_t end) {
-        if (!buffer_holds(packed, start, end)) return -1;
-        return buffer_add(target, PyBytes_AS_STRING(packed) + start, end - start);
+    static Place buffer_put_part(PyObject *target, Place at, PyObject *o, Place start, Place end) {
+        if (!buffer_holds(o, start, end)) return -1;
+        return buffer_put(target, at, PyBytes_AS_STRING(o) + start, end - start);
     }
 
-    static int buffer_add_digits(PyObject *target, int64_t number, int least_digits) {
+    static Place buffer_put_digits(PyObject *target, Place place, int64_t number, int least_digits) {
         char digits[24], *end = digits + 24, *at = end;
         uint64_t rest = number < 0 ? -(uint64_t)number : (uint64_t)number;
         do {
@@ -43,10 +45,10 @@ cdef extern from *:
             rest /= 10;
         } while (rest || (end - at < least_digits && at > digits + 1));
         if (number < 0) *--at = '-';
-        return buffer_add(target, at, end - at);
+        return buffer_put(target, place, at, end - at);
     }
 
-    #define buffer_add_bytes(target, o) buffer_add(target, PyBytes_AS_STRING(o), Py_SIZE(o))
+    #define buffer_put_bytes(to, at, o) buffer_put(to, at, PyBytes_AS_STRING(o), Py_SIZE(o))
     #define buffer_longs(o) ((int64_t *)BUFFER_START(o))
     #define buffer_shorts(o) ((int16_t *)BUFFER_START(o))
     """
@@ -55,6 +57,7 @@ cdef extern from *:
     int64_t* longs_in "buffer_longs"(object packed)
     int16_t* shorts_in "buffer_shorts"(object packed)
     bytes part_of "buffer_part"(object packed, Py_ssize_t start, Py_ssize_t end)
-    int add_part "buffer_add_part"(bytearray, bytes, Py_ssize_t start, Py_ssize_t end) except -1
-    int add_bytes "buffer_add_bytes"(bytearray target, bytes packed) except -1
-    int add_digits "buffer_add_digits"(bytearray, int64_t number, int least_digits) except -1
+    ctypedef Py_ssize_t Place
+    Place put_part "buffer_put_part"(bytearray, Place at, bytes, Place start, Place end) except -1
+    Place put_bytes "buffer_put_bytes"(bytearray, Place at, bytes packed) except -1
+    Place put_digits "buffer_put_digits"(bytearray, Place at, int64_t number, int least) except -1

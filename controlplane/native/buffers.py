@@ -25,13 +25,15 @@ def part_of(packed: Packed, start: int, end: int) -> bytes:
     return bytes(packed[start:end])
 
 
-def add_part(target: bytearray, packed: bytes, start: int, end: int) -> None:
-    target += part_of(packed, start, end)
+def put_part(target: bytearray, at: int, packed: bytes, start: int, end: int) -> int:
+    """Write it from `at` on, growing `target` as needed. Returns where it ends."""
+    return put_bytes(target, at, part_of(packed, start, end))
 
 
-def add_bytes(target: bytearray, packed: bytes) -> None:
-    target += packed
+def put_bytes(target: bytearray, at: int, packed: bytes) -> int:
+    target[at : at + len(packed)] = packed
+    return at + len(packed)
 
 
-def add_digits(target: bytearray, number: int, least_digits: int) -> None:
-    target += b"%s%0*d" % (b"-" * (number < 0), least_digits, abs(number))
+def put_digits(target: bytearray, at: int, number: int, least_digits: int) -> int:
+    return put_bytes(target, at, b"%s%0*d" % (b"-" * (number < 0), least_digits, abs(number)))

@@ -2,6 +2,8 @@ cimport controlplane.native.objects
 cimport cython
 from libc.stdint cimport int64_t
 
+from controlplane.protocol.cell_sums cimport cells_fit, route_fits, tags_fit
+
 
 @cython.final
 cdef class Decoder:

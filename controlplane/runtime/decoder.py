@@ -1,13 +1,16 @@
 # cython: cdivision=True, binding=False, annotation_typing=False
 """Checks messages from a fibre. Whatever passes is safe to hand to a state machine."""
 
+import cython
 import msgspec
 
 from controlplane.model.clock import SlotClock
 from controlplane.model.config import Config
-from controlplane.protocol.cell_sums import cells_fit, route_fits, tags_fit
 from controlplane.protocol.messages import Down, Repair, Rows, Up, row_length
 from controlplane.runtime.wire import BadMessageError, Envelope, check_of, decode, size_limit
+
+if not cython.compiled:  # or else the .pxd file imports them
+    from controlplane.protocol.cell_sums import cells_fit, route_fits, tags_fit
 
 
 class Decoder:

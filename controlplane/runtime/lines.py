@@ -10,14 +10,14 @@ import msgspec
 from controlplane.protocol.events import Event
 
 if not cython.compiled:  # or else the .pxd file imports them
-    from controlplane.native.buffers import add_bytes, add_digits, add_part
+    from controlplane.native.buffers import part_of, put_bytes, put_digits, put_part
 
 _encode = msgspec.json.Encoder().encode
 
 
 class Lines:
     def __init__(
-        self, context: dict[str, object], origin_ns: int | None, write: Callable[[bytearray], None]
+        self, context: dict[str, object], origin_ns: int | None, write: Callable[[bytes], None]
     ) -> None:
         """`origin_ns` is the Unix time of the run's origin, or None if its clock can be held."""
         self._context = _encode(context)[1:-1]
@@ -25,7 +25,7 @@ class Lines:
         self._write = write
         self._minute, self._opening = 0, b""
         self._stamped, self._stamped_ns, self._unix_us = False, 0, 0
-        self._text = bytearray()
+        self._text, self._size = bytearray(), 0  # it starts with the lines not yet written
         self._line = self._flushed = 0
         self.batch = 1  # lines to a write; more only where no process can be killed mid-way
 
@@ -37,29 +37,29 @@ class Lines:
         cut = 0
         while encoded[cut] != 44 and encoded[cut] != 125:  # a comma or a closing brace
             cut += 1
-        text = self._text
-        add_part(text, encoded, 0, cut)
-        add_bytes(text, self._opening)
-        add_digits(text, self._unix_us // 1_000_000 % 60, 2)
-        add_bytes(text, b".")
-        add_digits(text, self._unix_us % 1_000_000, 6)
-        add_bytes(text, b'+00:00","cluster_ns":')
-        add_digits(text, now, 1)
-        add_bytes(text, b',"period":')
-        add_digits(text, period, 1)
-        add_bytes(text, b',"line":')
-        add_digits(text, self._line, 1)
-        add_part(text, encoded, cut, len(encoded))
-        add_bytes(text, b"\n")
+        text, at = self._text, self._size
+        at = put_part(text, at, encoded, 0, cut)
+        at = put_bytes(text, at, self._opening)
+        at = put_digits(text, at, self._unix_us // 1_000_000 % 60, 2)
+        at = put_bytes(text, at, b".")
+        at = put_digits(text, at, self._unix_us % 1_000_000, 6)
+        at = put_bytes(text, at, b'+00:00","cluster_ns":')
+        at = put_digits(text, at, now, 1)
+        at = put_bytes(text, at, b',"period":')
+        at = put_digits(text, at, period, 1)
+        at = put_bytes(text, at, b',"line":')
+        at = put_digits(text, at, self._line, 1)
+        at = put_part(text, at, encoded, cut, len(encoded))
+        self._size = put_bytes(text, at, b"\n")
         self._line += 1
 
     def flush(self, force: bool) -> None:
         if force or self._line - self._flushed >= self.batch:
             self._flushed = self._line
             self._stamped = False  # real time may pass while the cluster's does not
-            if self._text:
-                text, self._text = self._text, bytearray()
-                self._write(text)
+            if self._size:
+                size, self._size = self._size, 0
+                self._write(part_of(self._text, 0, size))
 
     def _set_stamp(self, now: int) -> None:
         self._stamped, self._stamped_ns = True, now

@@ -2,6 +2,7 @@ cimport controlplane.native.objects
 cimport cython
 from libc.stdint cimport int64_t
 
+from controlplane.protocol.cell_sums cimport bytes_in
 from controlplane.runtime.wire cimport Frame
 
 cdef int64_t FUTURE_PERIODS, MEMORY_PERIODS, MAX_SEQUENCE

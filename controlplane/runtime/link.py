@@ -1,7 +1,8 @@
 # cython: cdivision=True, binding=False, annotation_typing=False
 """One agent's end of a fibre: numbers what it sends, and takes each message at most once."""
 
-from controlplane.protocol.cell_sums import bytes_in
+import cython
+
 from controlplane.protocol.messages import Bye, Down, Message, Up
 from controlplane.runtime.wire import (
     MAX_SEQUENCE,
@@ -11,6 +12,9 @@ from controlplane.runtime.wire import (
     check_of,
     encode,
 )
+
+if not cython.compiled:  # or else the .pxd file imports it
+    from controlplane.protocol.cell_sums import bytes_in
 
 FUTURE_PERIODS = 32
 MEMORY_PERIODS = 64

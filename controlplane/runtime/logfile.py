@@ -25,7 +25,7 @@ class CappedFile:
         self._size = 0
         self._torn = False
 
-    def write(self, data: bytearray) -> None:
+    def write(self, data: bytes) -> None:
         """Lines that cannot be written, as on a full disk, are dropped; their numbers show it."""
         try:
             descriptor = self._open() if self._descriptor is None else self._descriptor
@@ -34,7 +34,7 @@ class CappedFile:
                 self._path.replace(older_half(self._path))
                 descriptor = self._open()
             if self._torn:
-                data[:0] = b"\n"
+                data = b"\n" + data
             written = os.write(descriptor, data)
             self._size += written
             self._torn = written < len(data)

@@ -20,7 +20,7 @@ cdef class Ports:
     cdef readonly list sent, received
     cdef bint superseded, encodes, carried
 
-    @cython.locals(link=Link, frame=Frame)
+    @cython.locals(link=Link, frame=Frame, port=Py_ssize_t)
     cdef receive(self, peer, data, int64_t period)
     @cython.locals(link=Link, frame=Frame, frames=list, peer=int64_t, size_bytes=int64_t)
     cdef list send(self, list messages, int64_t period, int64_t now)

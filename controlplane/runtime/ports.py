@@ -44,7 +44,8 @@ class Ports:
         try:
             if not 0 <= peer < len(self._links):
                 raise BadMessageError("wrong_sender")
-            link = self._links[peer]
+            port = peer
+            link = self._links[port]
             frame = (
                 data if isinstance(data, Frame) else link.unwrap(self._decoder.decode(data, peer))
             )
@@ -60,7 +61,7 @@ class Ports:
             # An earlier life may have counted these bytes. If not, they died with it.
             return replace(frame.body, cells=b"", tags=b"")
         if frame.size_bytes:
-            self.received[peer] += frame.size_bytes
+            self.received[port] += frame.size_bytes
         return frame.body
 
     def send(self, messages: list[tuple[int, Message]], period: int, now: int) -> list[Frame]:
