@@ -10,7 +10,7 @@ from node_agent.queues cimport Queues
 from node_agent.uplinks cimport Uplink
 from node_agent.voting cimport Pacer
 
-cdef int64_t LATE_PERIODS, ROW_LOG_PERIODS
+cdef int64_t LATE_PERIODS
 
 
 @cython.locals(key=int64_t)

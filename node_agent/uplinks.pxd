@@ -6,7 +6,7 @@ from controlplane.model.clock cimport Step
 from controlplane.native.buffers cimport part_of
 from controlplane.protocol.agent cimport Ledger
 
-cdef int64_t LATE_PERIODS, SILENT_PERIODS
+cdef int64_t LATE_PERIODS
 
 
 @cython.final

@@ -4,8 +4,6 @@ from libc.stdint cimport int64_t
 
 from controlplane.protocol.majority cimport Ballot
 
-cdef int64_t OPEN_BALLOTS
-
 
 @cython.final
 cdef class Ballots:
