@@ -13,12 +13,13 @@ from numpy.typing import NDArray
 from controlplane.model.errors import InputError
 from controlplane.schedulers import layout
 from controlplane.schedulers.links import Links, in_units
-from controlplane.schedulers.primitives import allocation, matchings
+from controlplane.schedulers.primitives import allocation, matchings, needs
 from controlplane.schedulers.primitives.placement import Placement
 from controlplane.schedulers.primitives.weights import weigh
 
 MAX_COUNTS = 1 << 27  # groups times pairs
 _RATE_BITS = 18
+_TOP_LEVEL = 1 << 31
 
 
 class Groups:
@@ -46,10 +47,16 @@ class Groups:
         usable = (self.rates > 0).astype(np.int32)
         self.cut_off = (self.round_robin == 0) & (usable.T @ usable > 0) & (tors != tors[:, None])
         self.any_cut_off = bool(self.cut_off.any())
+        self.fastest = np.ones((n, n), np.int64)  # of each pair's circuits, and never 0
+        for own in self.rates:
+            np.maximum(self.fastest, np.minimum.outer(own, own), out=self.fastest)
+        capacity = self.room.astype(np.int64) * np.tile(self.rates, 2)
+        self.limits = np.concatenate([self.room.sum(0), capacity.sum(0)], dtype=np.int64)
         # A level is what a pair of weight 2**26 is served, with bits of fraction to make 31.
         self.shift = 26 + 31 - (int(rates.max()) * fabric.cells).bit_length()
         # Each cell of a small fabric counts for much, and beside a large one a walk costs little.
         self.patience = min(max(min(n**3 >> 11, 256), (1 << 24) // n**4), 2048)
+        self.most_patience = min(max(n * n >> 1, 512), 8192)
 
 
 _groups = lru_cache(2)(Groups)
@@ -67,9 +74,11 @@ class _Search:
         self.placement = Placement(self.counts, self.room, groups.rates, self.served, n)
         if groups.any_cut_off:
             # A pair that failed may fit once others have moved, hence the last try.
-            self.placement.reach((groups.cut_off & (demand > 0)).astype(np.int64), groups.patience)
+            needs.reach(
+                self.placement, (groups.cut_off & (demand > 0)).astype(np.int64), groups.patience
+            )
             for patience in (groups.patience, 0):
-                self.placement.reach(groups.cut_off.astype(np.int64), patience)
+                needs.reach(self.placement, groups.cut_off.astype(np.int64), patience)
 
 
 def optimize(cells: NDArray[np.int16], demand: NDArray[np.int64], links: Links) -> None:
@@ -78,14 +87,34 @@ def optimize(cells: NDArray[np.int16], demand: NDArray[np.int64], links: Links) 
     search = _Search(groups, cells, demand)
     weights = np.empty((n, n), np.int32)
     weigh(demand * (search.served > 0) if links.has_dead_links else demand, weights, n)
-    search.placement.raise_level(weights, groups.shift, 3, 0)
-    step_bits = 7 if n > 16 else 9
-    level = search.placement.raise_level(weights, groups.shift, step_bits, groups.patience)
-    search.placement.top_up(weights, groups.shift, level)
+    level = _highest_level(search.placement, weights, groups)
+    needs.top_up(search.placement, weights, groups.shift, level)
     for group, places in enumerate(groups.places):
         counts = search.counts[group]
         allocation.spread(counts, search.room[group], n)
         matchings.rewire(counts, places, cells, n)
+
+
+def _highest_level(placed: Placement, weights: NDArray[np.int32], groups: Groups) -> int:
+    n, shift = len(weights), groups.shift
+    step_bits = 6 if n > 16 else 9
+    needs.raise_level(placed, weights, shift, 3, 0, _TOP_LEVEL)
+    while True:
+        level = needs.raise_level(placed, weights, shift, step_bits, groups.patience, _TOP_LEVEL)
+        # Long walks are worth their time only where one unlucky pair may be costing an eighth.
+        hope = level + (level >> 3) + 1
+        if (
+            groups.most_patience <= groups.patience
+            or hope >= _TOP_LEVEL
+            or not needs.may_reach(
+                weights, shift, hope, groups.round_robin, groups.fastest, groups.limits, n
+            )
+        ):
+            return level
+        enough = level + (level >> 5) + 1
+        level = needs.raise_level(placed, weights, shift, step_bits, groups.most_patience, enough)
+        if level < enough:
+            return level
 
 
 def repair(cells: NDArray[np.int16], demand: NDArray[np.int64], links: Links) -> None:
@@ -95,10 +124,6 @@ def repair(cells: NDArray[np.int16], demand: NDArray[np.int64], links: Links) ->
     matchings.count_circuits(circuits, links.places, cells, n)
     wanted = groups.round_robin + circuits
     search = _Search(groups, cells, demand)
-    # A circuit at a time, so that pairs take turns at the cells that are left.
-    while (wanted > search.served).any():
-        targets = np.minimum(wanted, search.served + 1)
-        search.placement.reach(targets, groups.patience)
-        wanted *= targets > 0
+    needs.reach(search.placement, wanted, groups.patience)
     for group, places in enumerate(groups.places):
         matchings.rewire(search.counts[group], places, cells, n)

@@ -18,6 +18,7 @@ from controlplane.schedulers.primitives import (
     assignment,
     decomposition,
     matchings,
+    needs,
     placement,
     rounding,
     shifts,
@@ -33,11 +34,10 @@ _ALLOCATORS = {
     "greedy": greedy.allocate,
 }
 
-SCHEDULER_VERSION = (
-    3  # raised whenever a digest changes, since agents must all compute the same bytes
-)
+# Raised whenever a digest changes, since agents must all compute the same bytes.
+SCHEDULER_VERSION = 3
 COMPILED = are_compiled(
-    allocation, assignment, decomposition, matchings, placement, rounding, shifts, weights
+    allocation, assignment, decomposition, matchings, needs, placement, rounding, shifts, weights
 )
 SLOW_PATH_NOTICE = (
     "The scheduler is on its slow path, interpreted, because it was installed without a C "

@@ -33,12 +33,14 @@ def rewire(counts: object, places: object, matchings: object, n: i64) -> None:
     No vertex of `counts` may sum to more than len(places). Early places keep their circuits first.
     """
     cells: i64 = len(places)  # type: ignore[arg-type]
-    scratch = bytearray(2 * cells * n)
+    scratch = bytearray(2 * (cells + 1) * n)
     left: Ints = as_ints(counts)
     place: Ints = as_ints(places)
     peers: Shorts = as_shorts(matchings)
     sources: Shorts = as_shorts(scratch)  # [cell, destination], plus 1
+    missing: Shorts = shorts_from(sources, cells * n)
     cell: i64
+    at: i64
     i: i64
     j: i64
     with cython.nogil:
@@ -55,10 +57,12 @@ def rewire(counts: object, places: object, matchings: object, n: i64) -> None:
                     matching[i] = -1
                 row = ints_from(row, n)
         for i in range(n):
-            missing: i32 = 0
-            for j in range(n):
-                missing |= left[i * n + j]
-            for j in range(n if missing else 0):
+            count: i64 = 0
+            for j in range(n):  # listed first, since a branch here would be mispredicted
+                missing[count] = j
+                count += left[i * n + j] > 0
+            for at in range(count):
+                j = missing[at]
                 while left[i * n + j] and i != j:
                     left[i * n + j] -= 1
                     _insert(peers, sources, place, cells, n, i, j)
@@ -77,7 +81,7 @@ def _insert(
     for cell in range(cells):
         one = cell if peers[place[cell] * n + i] < 0 else one
         other = cell if not sources[cell * n + j] else other
-        if one == other == cell:
+        if min(one, other) == cell:
             break
     while True:
         rival: i64 = sources[one * n + j] - 1

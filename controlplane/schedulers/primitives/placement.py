@@ -4,8 +4,7 @@
 Each pair has a `need`, and its circuits' rates add up to `served`. A pair that needs more takes a
 free cell, or one that another can spare. Failing that, it displaces circuits, whose pairs then do
 the same. A walk that does not end is undone, so a need that was once met stays met.
-
-At a *level*, a pair of weight w needs more than (w * level) >> shift. Levels have 31 bits.
+placement.pxd describes the fields, and needs.py decides what each pair needs.
 """
 
 # ruff: noqa: F403, F405
@@ -22,142 +21,29 @@ MOST_STEPS = cython.declare(cython.int, 32)  # displacements in one walk
 MOST_CHANGES = cython.declare(cython.int, 256)
 
 
-@cython.final
-@cython.cclass
 class Placement:
-    n: i64
-    groups: i64
-    equal_rates: i32  # among the live links
-    counts: Ints  # [group, pair]
-    room: Ints  # [group, vertex]
-    rates: Ints  # [group, tor]
-    served: Longs
-    need: Longs
-    changes: Ints  # of the walk under way, in fours: group, source, destination, circuits
-    changed: i64  # -1 outside a walk
-    pending: Ints  # a stack of the pairs that may be short, as source << 16 | destination
-    waiting: i64
-    random: u64
-    arrays: object  # which the pointers lead into
-
     def __init__(self, counts: object, room: object, rates: object, served: object, n: i64) -> None:
         """`room` and int64 `served` come as they would be without the circuits in `counts`."""
         self.n, self.groups = n, len(rates)  # type: ignore[arg-type]
         need, pending = bytearray(8 * n * n), bytearray(4 * (2 * MOST_STEPS + 2))
         changes = bytearray(4 * 4 * (MOST_CHANGES + 2 * self.groups + 3))
-        self.arrays = counts, room, rates, served, need, changes, pending
+        no_spare = bytearray(2 * n * self.groups)
+        self.arrays = counts, room, rates, served, need, no_spare, changes, pending
         self.counts, self.room, self.rates = as_ints(counts), as_ints(room), as_ints(rates)
-        self.served, self.need = as_longs(served), as_longs(need)
+        self.served, self.need, self.no_spare = as_longs(served), as_longs(need), as_bytes(no_spare)
         self.changes, self.pending = as_ints(changes), as_ints(pending)
-        self.changed, self.random = -1, bit(32) + 1
+        self.changed, self.waiting, self.random = -1, 0, bit(32) + 1
         g: i64
         with cython.nogil:
             for g in range(self.groups):
                 own: Ints = ints_from(self.counts, g * n * n)
                 free: Ints = ints_from(self.room, 2 * g * n)
                 _tally(own, free, ints_from(self.rates, g * n), self.served, n)
-        self.equal_rates = True
+        self.equal_rates = 1
         for g in range(self.groups * n):
             self.equal_rates &= self.rates[g] <= 1
 
-    def reach(self, targets: object, patience: i64) -> None:
-        """Bring each pair to its int64 target, or give up on it and set its target to 0.
-
-        `patience` is the displacements that one more circuit may take.
-        """
-        n: i64 = self.n
-        scratch = bytearray(2 * n)
-        target: Longs = as_longs(targets)
-        full: Bytes = as_bytes(scratch)  # the vertices that need every cell they have
-        step: i64
-        i: i64
-        with cython.nogil:
-            for i in range(n * n):
-                self.need[i] = max(self.need[i], min(self.served[i], target[i]))
-            for step in range(1, n):  # by shift, so that every ToR has the same chance
-                for i in range(n):
-                    j: i64 = i + step if i + step < n else i + step - n
-                    wanted: i64 = target[i * n + j]
-                    if self.need[i * n + j] >= wanted:
-                        continue
-                    if full[i] or full[n + j]:
-                        target[i * n + j] = 0
-                    elif not self._serve(i, j, wanted, patience):
-                        target[i * n + j] = 0
-                        full[i] = self.equal_rates and not self._has_room(i)
-                        full[n + j] = self.equal_rates and not self._has_room(n + j)
-                        patience -= max(patience - 16, 0) >> 2  # failures may be many
-
-    def raise_level(self, weights: object, shift: i64, step_bits: i64, patience: i64) -> int:
-        """In steps of a share 2**-step_bits, until a pair fails. Returns the level that all have.
-
-        A pair that has no circuit must have no weight.
-        """
-        weight: Ints = as_ints(weights)
-        n: i64 = self.n
-        scratch = bytearray(8 * n)
-        short: Words = as_words(scratch)
-        i: i64
-        j: i64
-        rising: i32 = True
-        with cython.nogil:
-            level: i64 = _lowest_level(weight, self.served, n, shift)
-            while rising and not level >> 31:
-                level += (level >> step_bits) + 1
-                _mark_needs(weight, self.served, self.need, short, n, level, shift)
-                raised: i32 = False
-                for i in range(n):
-                    while short[i] and rising:
-                        j = lowest_bit(short[i])
-                        short[i] &= short[i] - 1
-                        while j < n and rising:
-                            wanted: i64 = (weight[i * n + j] * level >> shift) + 1
-                            if self.need[i * n + j] < wanted and weight[i * n + j]:
-                                rising, raised = self._serve(i, j, wanted, patience), True
-                            j += 64
-                if not (raised and rising):
-                    level = _lowest_level(weight, self.served, n, shift)
-        return level
-
-    def top_up(self, weights: object, shift: i64, level: i64) -> None:
-        """Go on raising the level, in rounds, for the pairs that find free cells."""
-        n: i64 = self.n
-        scratch = bytearray(4 * n * (n + 2))
-        weight: Ints = as_ints(weights)
-        is_open: Ints = as_ints(scratch)
-        rising: Ints = ints_from(is_open, 2 * n)
-        i: i64
-        j: i64
-        at: i64
-        count: i64 = 0
-        with cython.nogil:
-            for j in range(n):
-                is_open[j] = self._has_room(n + j)
-            for i in range(n):
-                for j in range(n * self._has_room(i)):
-                    rising[count] = i << 16 | j
-                    count += min(weight[i * n + j], is_open[j])
-            while count and shift:
-                level += (level >> 1) + 1
-                if level >> 31:
-                    level, shift = level >> 1, shift - 1
-                for i in range(2 * n):
-                    is_open[i] = self._has_room(i)
-                left: i64 = 0
-                for at in range(count):
-                    i, j = rising[at] >> 16, rising[at] & 0xFFFF
-                    if is_open[i] & is_open[n + j]:
-                        self.need[i * n + j] = (weight[i * n + j] * level >> shift) + 1
-                        while self._deficit(i, j) > 0 and self._take_free(i, j):
-                            pass
-                        rising[left] = rising[at]
-                        left += self._deficit(i, j) <= 0
-                count = left
-
-    @cfunc
-    @nogil
-    @exceptval(check=False)
-    def _serve(self, i: i64, j: i64, need: i64, patience: i64) -> i32:
+    def serve(self, i: i64, j: i64, need: i64, patience: i64) -> i32:
         """Raise one pair's need and meet it, or else leave the need as it was."""
         pair: i64 = i * self.n + j
         met: i64 = self.need[pair]
@@ -167,7 +53,7 @@ class Placement:
                 goal: i64 = self.served[pair] + 1  # a circuit at a time keeps walks short
                 self.need[pair] = goal
                 left: i64 = patience
-                if self.equal_rates and not self._has_room(i) & self._has_room(self.n + j):
+                if self.equal_rates and not self.has_room(i) & self.has_room(self.n + j):
                     left = 0  # moving circuits about frees no cell
                 while left > 0 and not self._walk(i, j, min(left, MOST_STEPS)):
                     left -= MOST_STEPS
@@ -177,22 +63,21 @@ class Placement:
                         self.need[pair] = goal
                 if left <= 0:
                     self.need[pair] = met
+                    self._note_spare(i, j)
                     return False
         self.need[pair] = need
+        self._note_spare(i, j)
         return True
 
-    @cfunc
-    @nogil
-    @exceptval(check=False)
     def _walk(self, i: i64, j: i64, steps: i64) -> i32:
         self.pending[0], self.waiting, self.changed = i << 16 | j, 1, 0
-        if self._deficit(i, j) <= 0:  # only a change that keeps every need met is wanted
+        if self.deficit(i, j) <= 0:  # only a change that keeps every need met is wanted
             group: i64 = self._draw(self.groups)
             tor: i64 = self._draw(self.n)
             self._evict(group, tor, -1, self._draw(2))
         while self.waiting and self.changed < MOST_CHANGES:
             i, j = self.pending[self.waiting - 1] >> 16, self.pending[self.waiting - 1] & 0xFFFF
-            if self._deficit(i, j) <= 0:
+            if self.deficit(i, j) <= 0:
                 self.waiting -= 1
             elif (steps and not self._draw(8)) or not self._take(i, j):
                 if not steps:
@@ -207,13 +92,10 @@ class Placement:
             self._change(change[0], change[1], change[2], -change[3])
         return not self.waiting
 
-    @cfunc
-    @nogil
-    @exceptval(check=False)
     def _take(self, i: i64, j: i64) -> i32:
         """A free cell, or else one that can be spared. If none, each group has the room it can."""
         g: i64
-        if self._take_free(i, j):
+        if self.take_free(i, j):
             return True
         tried: i64 = bit(62)
         while True:
@@ -233,13 +115,13 @@ class Placement:
                 self._change(chosen, i, j, 1)
                 return True
 
-    @cfunc
-    @nogil
-    @exceptval(check=False)
     def _free_spare(self, g: i64, tor: i64, as_source: i32) -> Void:
         """Remove a circuit that a ToR can do without: at equal rates, where most are spare."""
         peer: i64
         n: i64 = self.n
+        known: i64 = (tor if as_source else n + tor) * self.groups + g
+        if self.no_spare[known]:
+            return
         counts: Ints = ints_from(self.counts, g * n * n)
         rates: Ints = ints_from(self.rates, g * n)
         pair: i64 = tor * n if as_source else tor
@@ -253,37 +135,30 @@ class Placement:
                 if not self.equal_rates and self._draw(2):
                     break
             pair += stride
+        self.no_spare[known] = chosen < 0
         if chosen >= 0:
             self._change(g, tor if as_source else chosen, chosen if as_source else tor, -1)
 
-    @cfunc
-    @nogil
-    @exceptval(check=False)
-    def _take_free(self, i: i64, j: i64) -> i32:
+    def take_free(self, i: i64, j: i64) -> i32:
         """Of equal groups, in the one that has most room."""
         g: i64
         best: i64 = 0
         chosen: i64 = -1
         for g in range(self.groups):
             room: i64 = self._room(g, i, j)
-            merit: i64 = self._merit(g, i, j) << 24 | room
-            if room and merit > best:
-                best, chosen = merit, g
+            if room:
+                merit: i64 = self._merit(g, i, j) << 24 | room
+                if merit > best:
+                    best, chosen = merit, g
         if best:
             self._change(chosen, i, j, 1)
         return best > 0
 
-    @cfunc
-    @nogil
-    @exceptval(check=False)
     def _merit(self, g: i64, i: i64, j: i64) -> i64:
         """Highest for the slowest circuit that is enough, or else for the fastest."""
         rate: i64 = self._rate(g, i, j)
-        return (1 << 22) - rate if rate >= self._deficit(i, j) else rate
+        return (1 << 22) - rate if rate >= self.deficit(i, j) else rate
 
-    @cfunc
-    @nogil
-    @exceptval(check=False)
     def _displace(self, i: i64, j: i64) -> Void:
         """Take a cell in some group, most likely one in which an end is free."""
         g: i64
@@ -302,9 +177,6 @@ class Placement:
         if best and self._room(chosen, i, j):
             self._change(chosen, i, j, 1)
 
-    @cfunc
-    @nogil
-    @exceptval(check=False)
     def _evict(self, group: i64, tor: i64, spared: i64, as_source: i32) -> Void:
         """Remove one of a ToR's circuits: from the pair that will then lack least, or any."""
         g: i64
@@ -322,7 +194,7 @@ class Placement:
             i: i64 = tor if as_source else peer
             j: i64 = peer if as_source else tor
             if peer != spared and self.counts[(group * n + i) * n + j]:
-                lack: i64 = self._deficit(i, j) + self._rate(group, i, j)
+                lack: i64 = self.deficit(i, j) + self._rate(group, i, j)
                 if lack < least:
                     least, chosen = lack, i << 16 | j
                 if lack <= enough:
@@ -332,51 +204,43 @@ class Placement:
             self.pending[self.waiting] = chosen
             self.waiting += 1
 
-    @cfunc
-    @nogil
-    @exceptval(check=False)
+    def _note_spare(self, i: i64, j: i64) -> Void:
+        """Call it whenever a pair has gained a circuit or its need has fallen."""
+        g: i64
+        if self.deficit(i, j) < 0:
+            for g in range(self.groups):
+                self.no_spare[i * self.groups + g] = False
+                self.no_spare[(self.n + j) * self.groups + g] = False
+
     def _change(self, g: i64, i: i64, j: i64, circuits: i64) -> Void:
         n: i64 = self.n
         self.counts[(g * n + i) * n + j] += circuits
         self.room[2 * g * n + i] -= circuits
         self.room[2 * g * n + n + j] -= circuits
         self.served[i * n + j] += circuits * self._rate(g, i, j)
+        if circuits > 0:
+            self._note_spare(i, j)
         if self.changed >= 0:
             change: Ints = ints_from(self.changes, 4 * self.changed)
             change[0], change[1], change[2], change[3] = g, i, j, circuits
             self.changed += 1
 
-    @cfunc
-    @nogil
-    @exceptval(check=False)
-    def _has_room(self, vertex: i64) -> i32:
+    def has_room(self, vertex: i64) -> i32:
         g: i64
         room: i32 = 0
         for g in range(self.groups):
             room |= self.room[2 * g * self.n + vertex]
         return room > 0
 
-    @cfunc
-    @nogil
-    @exceptval(check=False)
     def _room(self, g: i64, i: i64, j: i64) -> i64:
         return min(self.room[2 * g * self.n + i], self.room[(2 * g + 1) * self.n + j])
 
-    @cfunc
-    @nogil
-    @exceptval(check=False)
     def _rate(self, g: i64, i: i64, j: i64) -> i64:
         return min(self.rates[g * self.n + i], self.rates[g * self.n + j])
 
-    @cfunc
-    @nogil
-    @exceptval(check=False)
-    def _deficit(self, i: i64, j: i64) -> i64:
+    def deficit(self, i: i64, j: i64) -> i64:
         return self.need[i * self.n + j] - self.served[i * self.n + j]
 
-    @cfunc
-    @nogil
-    @exceptval(check=False)
     def _draw(self, below: i64) -> i64:
         """From a multiply-with-carry generator with a fixed seed, so that all ToRs draw alike."""
         self.random = wide_product(self.random & (bit(32) - 1), 2083801278) + (self.random >> 32)
@@ -400,34 +264,3 @@ def _tally(counts: Ints, room: Ints, rates: Ints, served: Longs, n: i64) -> Vect
             room[n + j] -= count
             total += count
         room[i] -= total
-
-
-@cfunc
-@nogil
-@exceptval(check=False)
-def _mark_needs(
-    weights: Ints, served: Longs, need: Longs, short: Words, n: i64, level: u32, shift: i64
-) -> Vectorized:
-    """Each pair needs what it has of a level. short[i] has bit j % 64 if it lacks some."""
-    i: i64
-    j: i64
-    for i in range(n):
-        lacking: u64 = 0
-        for j in range(n):
-            wanted: i64 = wide_product(weights[i * n + j], level) >> shift
-            need[i * n + j] = min(wanted + 1, served[i * n + j])
-            lacks: u64 = wanted >= served[i * n + j]
-            lacking |= lacks << (j & 63)
-        short[i] = lacking
-
-
-@cfunc
-@nogil
-@exceptval(check=False)
-def _lowest_level(weights: Ints, served: Longs, n: i64, shift: i64) -> i64:
-    pair: i64
-    level: i64 = bit(31)
-    for pair in range(n * n):
-        if weights[pair] * level >= max(served[pair] << shift, 1):
-            level = ((served[pair] << shift) - 1) // weights[pair]
-    return level

@@ -171,3 +171,14 @@ def test_the_search_gets_past_an_allocation_that_no_one_walk_improves():
     rates = np.array([[50, 100, 100], [100] * 3, [25, 100, 40], [100] * 3])
     slots = build_slots(demand, Fabric(4, 3), "optimal", rates_bps=rates)
     assert carried(slots, demand, rates) >= 0.99 * best_carried(demand, Fabric(4, 3), rates)
+
+
+@pytest.mark.parametrize("tors", [20, 28, 32, 36, 40, 48, 64])
+@pytest.mark.parametrize("slow_links", [1, 4])
+def test_on_even_demand_no_pair_is_left_a_circuit_short(tors, slow_links):
+    """Each pair has room for three circuits, and needs at most one of them to be slow."""
+    rates = np.full((tors, 4), 100)
+    rates[1 + 5 * np.arange(slow_links), np.arange(slow_links)] = 50
+    demand = 1 - np.eye(tors, dtype=np.int64)
+    slots = build_slots(demand, Fabric(tors), "optimal", rates_bps=rates)
+    assert carried(slots, demand, rates) == 2.5

@@ -35,7 +35,7 @@ PINNED = {
     "tor-rates paper": "c8da3286df63b4d5",
     "tor-rates rotor": "0641014112363acf",
     "tor-rates greedy": "1730a2afe541241f",
-    "slow-links optimal": "cceaf1b0b80c5081",
+    "slow-links optimal": "5161a67e50b09ed9",
     "slow-links paper": "584936808a6d4869",
     "slow-links rotor": "263925353cd0fdfb",
     "slow-links greedy": "61c236c77721192f",
