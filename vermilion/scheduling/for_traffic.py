@@ -6,6 +6,7 @@ import warnings
 from controlplane.model.errors import InputError
 from controlplane.model.fabric import Fabric
 from controlplane.schedulers.build import COMPILED, SLOW_PATH_NOTICE
+from controlplane.schedulers.custom import FixedSchedule
 from controlplane.schedulers.layout import link_rates
 from vermilion.scheduling.algorithms import algorithm_from
 from vermilion.scheduling.capacity import at_full_load
@@ -16,19 +17,22 @@ from vermilion.settings.load import Settings
 from vermilion.text.terminal import notify
 from vermilion.traffic.demand import load_demand
 from vermilion.traffic.options import DEFAULT_LOAD, ReadOptions
+from vermilion.traffic.patterns import is_pattern
 
 
 def summarize_traffic(settings: Settings) -> Summary:
     """The schedule for the traffic that the settings name, and how good it is."""
 
     warnings.filterwarnings("ignore", re.escape(SLOW_PATH_NOTICE))  # it comes as a notice instead
+    algorithm = algorithm_from(settings.algorithm)
+    if isinstance(algorithm, FixedSchedule):
+        settings = _with_shape_of(algorithm.fabric, settings)
     demand = load_demand(
         settings.traffic, settings.tors, settings.build(ReadOptions), settings.seed
     )
     for notice in demand.notices + ([] if COMPILED else [SLOW_PATH_NOTICE]):
         notify(notice)
     fabric = settings.fabric(len(demand.matrix))
-    algorithm = algorithm_from(settings.algorithm)
     if not (quantizer := settings.given.get("quantizer")):
         return summarize(schedule_for(demand.matrix, fabric, algorithm), fabric, demand)
     load = DEFAULT_LOAD if settings.load is None else settings.load
@@ -48,3 +52,15 @@ def summarize_traffic(settings: Settings) -> Summary:
     matrix = at_full_load(demand.matrix, rates_bps) * period_bytes
     computed = schedule_for(matrix, links, algorithm, quantizer)
     return summarize(Schedule(computed.slots, matrix, fabric, computed.algorithm), fabric, demand)
+
+
+def _with_shape_of(saved: Fabric, settings: Settings) -> Settings:
+    """A saved schedule settles what was not given. A file keeps its own number of racks."""
+    shape = {"switches": saved.switches}
+    if isinstance(settings.traffic, str) and is_pattern(settings.traffic):
+        shape["tors"] = saved.tors
+    if -(-settings.k * saved.tors // saved.switches) != saved.slots:  # several k may share a period
+        shape["k"] = saved.k
+    if saved.is_spread:
+        shape["round_robin_switches"] = saved.round_robin_width
+    return settings.changed(**{key: shape[key] for key in shape if key not in settings.given})

@@ -66,8 +66,9 @@ class Summary:
         schedule, fabric = self.schedule, self.fabric
         period = f"{fabric.slots} slots ({format_time(fabric.period_ns)} of fabric time)"
         spread = f", round robin on {fabric.round_robin_width} at a time" * fabric.is_spread
+        summed = f", the sum of {self.demand.sum_of}" if self.demand.sum_of else ""
         rows = [
-            ("Demand", f"{printable(self.demand.name)} ({self.demand.kind})"),
+            ("Demand", f"{printable(self.demand.name)} ({self.demand.kind}{summed})"),
             ("Fabric", f"{fabric.tors} ToRs, {fabric.switches} switches, k = {fabric.k}{spread}"),
             *self._link_rows(),
             ("Schedule", f"{printable(schedule.algorithm)}, {period}, digest {schedule.digest}"),

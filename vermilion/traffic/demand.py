@@ -33,6 +33,8 @@ class Demand:
     notices: list[str]
     kind: str = "pattern"
     """What the input was taken for, in words."""
+    sum_of: str | None = None
+    """The parts of a series or trace that were added up, as in "9 matrices"."""
 
 
 def load_demand(
@@ -73,6 +75,13 @@ def summed_notices(name: str, flows_wait: bool) -> list[str]:
     ]
 
 
+def sum_notice(name: str, sum_of: str) -> str:
+    return (
+        f"The {sum_of} of {name} are summed into one matrix, which hides how the demand changes; "
+        "`evaluate throughput --window TIME` scores each part."
+    )
+
+
 def demand_of(parsed: ParsedTraffic, name: str, tors: int | None, options: ReadOptions) -> Demand:
     racks = rack_count(parsed, options)
     if tors is None and racks > MAX_TORS:
@@ -84,7 +93,7 @@ def demand_of(parsed: ParsedTraffic, name: str, tors: int | None, options: ReadO
     if tors is None and racks < 2:
         raise InputError(f"{name} has only one rack, and a fabric needs at least two.")
     tors = tors or racks
-    labels, notices = None, list(parsed.notices)
+    labels, sum_of, notices = None, None, list(parsed.notices)
     if isinstance(parsed, RackMatrix):
         with np.errstate(over="ignore"):
             matrix = fold(parsed.values, tors)
@@ -94,9 +103,11 @@ def demand_of(parsed: ParsedTraffic, name: str, tors: int | None, options: ReadO
         with np.errstate(over="ignore"):
             matrix = fold(parsed.values.sum(axis=0), tors)
         if len(parsed.values) > 1:
-            notices.append(f"Where one matrix is needed, those of {name} are summed.")
+            sum_of = f"{len(parsed.values):,} matrices"
     elif isinstance(parsed, CoflowTrace):
         matrix = coflow_bytes(parsed.coflows, tors)
+        if len(parsed.coflows) > 1:
+            sum_of = f"{len(parsed.coflows):,} coflows"
     else:
         sources, destinations = parsed.flows[:, 1:3].T // options.hosts_per_rack % tors
         totals = np.bincount(sources * tors + destinations, parsed.flows[:, 3], tors * tors)
@@ -104,10 +115,12 @@ def demand_of(parsed: ParsedTraffic, name: str, tors: int | None, options: ReadO
         notices += summed_notices(name, parsed.triggers is not None)
     if not np.isfinite(matrix).all():
         raise InputError(f"The values in {name} are too large to add up; scale them down.")
+    if sum_of:
+        notices.append(sum_notice(name, sum_of))
     notices += fit_notices(name, racks, tors) + drop_diagonal(name, matrix)
     if not matrix.any():
         notices.append(f"{name} has no traffic between ToRs.")
-    return Demand(matrix, name, labels, notices, parsed.kind)
+    return Demand(matrix, name, labels, notices, parsed.kind, sum_of)
 
 
 def rack_count(parsed: ParsedTraffic, options: ReadOptions) -> int:

@@ -42,6 +42,8 @@ class Workload:
     """[window, source, destination]. There is no window when the traffic is all flows."""
     flows: NDArray[np.int64]
     """Rows of start_ns (fabric time), source ToR, destination ToR and bytes, in order of start."""
+    numbers: tuple[int, ...] = ()
+    """Of a series, each window's place among the file's matrices, from 1."""
 
 
 def load_workload(
@@ -76,12 +78,27 @@ def load_workload(
             workload = _windows(parsed, name, fabric, share, options)
         else:
             workload = _steady(demand_of(parsed, name, fabric.tors, options), fabric, share)
+    workload.notices.extend(_unequal_notices(workload, fabric, share))
     if share > _SURPRISING_LOAD:
         workload.notices.append(
             f"A load of {share:g} is read as {share:,.0%} of a ToR's uplinks; "
             f"for {share:g}%, write {share:g}% or {share / 100:g}."
         )
     return workload
+
+
+def _unequal_notices(workload: Workload, fabric: Fabric, load: float) -> list[str]:
+    """One slow ToR holds all the others' traffic down, which the load alone does not show."""
+    rates_bps = fabric.tor_rates_bps()
+    if min(rates_bps) == max(rates_bps):
+        return []
+    offered_bps = load * min(rates_bps) * fabric.tors  # by Poisson flows
+    if windows := len(workload.rates_bps):
+        offered_bps = float(workload.rates_bps.sum(dtype=np.float64)) / windows
+    return [
+        f"The load, {100 * load:.4g}%, is that of the ToR that is busiest for its own uplinks; "
+        f"all ToRs together offer {100 * offered_bps / sum(rates_bps):.3g}% of theirs."
+    ]
 
 
 def _steady(demand: Demand, fabric: Fabric, load: float) -> Workload:
@@ -172,17 +189,19 @@ def _windows(
             f"{name} has {count:,} {what}, and the limit at {tors} ToRs is {most:,}; {remedy}."
         )
     rates_bps = np.zeros((count, tors, tors), dtype=np.int64)
-    kept, local, total = 0, 0.0, 0.0
-    for matrix in matrices:
+    kept, local, total, numbers = 0, 0.0, 0.0, []
+    for number, matrix in enumerate(matrices, 1):
         local, total = local + matrix.trace(), total + matrix.sum()
         np.fill_diagonal(matrix, 0)
         if matrix.any():
             rates_bps[kept] = to_rates(matrix)
             kept += 1
+            numbers.append(number)
     notices = parsed.notices + fit_notices(name, rack_count(parsed, options), tors)
     notices += local_notices(name, local, total)
     if not kept:
         notices.append(f"{name} has no traffic between ToRs.")
     elif isinstance(parsed, MatrixSeries) and kept < count:
         notices.append(f"Matrices with no traffic are left out: {count - kept:,} in {name}.")
-    return Workload(name, notices, rates_bps[: max(kept, 1)], _no_flows())
+    places = tuple(numbers) if isinstance(parsed, MatrixSeries) else ()
+    return Workload(name, notices, rates_bps[: max(kept, 1)], _no_flows(), places)

@@ -126,6 +126,13 @@ def test_poisson_flows_load_the_slowest_tor():
     assert largest_share(rates_bps) == pytest.approx(0.6, rel=0.05)
 
 
+@pytest.mark.parametrize("source", ["ring", "websearch"])
+def test_a_notice_shows_how_far_a_slow_tor_holds_the_rest_down(source):
+    notices = load_workload(source, UNEQUAL, 0.6, duration_ns=1000).notices
+    assert "together offer 18.3% of theirs" in notices[-1]  # 0.6 * 8 * 301 of 7,901 Gbps
+    assert "together" not in "".join(load_workload(source, FABRIC, duration_ns=1000).notices)
+
+
 @pytest.mark.parametrize("source", ["ring", "websearch", EXAMPLES / "coflows.txt"])
 def test_a_load_that_looks_like_a_percentage_is_pointed_out(source):
     notice = load_workload(source, FABRIC, 55, duration_ns=1000).notices[-1]

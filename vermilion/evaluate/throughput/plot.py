@@ -33,7 +33,7 @@ def draw(results: list[Result], has_guarantee: bool = True) -> "Figure":
     if along == "k" and has_guarantee:
         bounds = [(k - 1) / k for k in sorted(ks)]
         axes[0].plot(sorted(ks), bounds, ":", color=COLOURS[6], label="(k−1)/k")
-    subject = literal(matrix_label(names[0])) if len(names) == 1 else f"{len(names)} matrices"
+    subject = literal(matrix_label(results[0])) if len(names) == 1 else f"{len(names)} matrices"
     if along != "matrix" and len(names) > 1:
         subject = f"The lowest of {subject}"
     tors = f"{min(sizes)} to {max(sizes)}" if len(sizes) > 1 else sizes[0]
@@ -81,7 +81,7 @@ def _against_matrix(panel: "Axes", results: list[Result], measure: str) -> None:
     if len(names) > _MOST_NAMES:
         panel.set_xlabel("Matrices, from each system's worst to its best")
         return
-    ticks = [literal(matrix_label(name)) for name in names]
+    ticks = list({result["matrix"]: literal(matrix_label(result)) for result in results}.values())
     slanted: dict[str, Any] = {"rotation": 45, "ha": "right"} if len(names) > 3 else {}
     panel.set_xticks(range(len(names)), ticks, fontsize=8, **slanted)
 

@@ -43,7 +43,7 @@ THROUGHPUT = (
         declared(ReadOptions),
         "hosts_per_rack",
         "input_format",
-        window={"help": "Evaluate each such window of a trace, not its sum.", "default": None},
+        window={"help": "Score each window of a trace or series, not the sum.", "default": None},
     )
     | pick(declared(Config), "seed", algorithm={"help": "A scheduler to add.", "default": None})
 )

@@ -1,7 +1,8 @@
 """`vermilion evaluate throughput`: every system on every matrix, at every size and k."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from functools import cache, partial
+from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -41,7 +42,11 @@ MAX_SLOW_TORS = 128
 # Below this much work, in ToRs cubed, starting processes costs more than it saves.
 _WORTH_PROCESSES = 200_000
 
-Named = tuple[str, NDArray[np.float64]]
+
+class _Named(NamedTuple):
+    name: str
+    matrix: NDArray[np.float64]
+    sum_of: str | None = None
 
 
 class _Given(NamedTuple):
@@ -99,25 +104,30 @@ def run_study(settings: Settings, jobs: int | None, notify: Notify) -> Evaluatio
         raise InputError("Standard input can be read only once, so give one N.")
 
     tasks, work = [], 0
+    sums: dict[str, str] = {}
     for tors in sizes:
-        for name, demand in _matrices(settings, [*sources, *given], tors, notify):
+        for name, demand, sum_of in _matrices(settings, [*sources, *given], tors, notify):
             fabrics = [settings.fabric(len(demand), k=k) for k in settings.k]
+            sums |= {name: sum_of} if sum_of else {}
             work += len(demand) ** 3
             tasks += [
                 partial(measure, system, name, demand, fabric, label)
                 for label, system in systems.items()
                 if _can_run(label, fabrics[0], "system" in settings.given, notify)
-                for fabric in _fabrics_for(system, fabrics, "k" in settings.given)
+                for fabric in _fabrics_for(system, fabrics, settings.given)
             ]
     if jobs is None and work < _WORTH_PROCESSES:
         jobs = 1
     results: list[Result] = run_tasks("Throughput", tasks, jobs)
+    for result in results:
+        if result["matrix"] in sums:
+            result["sum_of"] = sums[result["matrix"]]
     setup = _describe(settings, fabrics[0])
     document = {"format": FORMAT, "setup": setup, "results": results}
     return Evaluation(
         document,
         tables(results, fabrics[0]),
-        csv_table(COLUMNS, results),
+        csv_table([*COLUMNS, *["sum_of"] * bool(sums)], results),
         partial(draw, results, fabrics[0].has_equal_rates),
     )
 
@@ -138,19 +148,24 @@ def _can_run(system: str, fabric: Fabric, chosen: bool, notify: Notify) -> bool:
     return True
 
 
-def _fabrics_for(system: Algorithm, fabrics: list[Fabric], chosen: bool) -> list[Fabric]:
-    """A saved schedule has one k, and is refused only if that was not among those chosen."""
+def _fabrics_for(system: Algorithm, fabrics: list[Fabric], given: Container[str]) -> list[Fabric]:
+    """A saved schedule has its own k and layout, and is refused only if others were chosen."""
     if not isinstance(system, FixedSchedule):
         return fabrics if depends_on_k(system) else fabrics[:1]
     own = [fabric for fabric in fabrics if fabric.slots == system.fabric.slots]
-    fabric = own[0] if own else fabrics[0] if chosen else replace(fabrics[0], k=system.fabric.k)
+    fabric = (own or fabrics)[0]
+    if (fabric.tors, fabric.switches) == (system.fabric.tors, system.fabric.switches):
+        if not own and "k" not in given:
+            fabric = replace(fabric, k=system.fabric.k)
+        if fabric.slots == system.fabric.slots and "round_robin_switches" not in given:
+            fabric = replace(fabric, round_robin_switches=system.fabric.round_robin_switches)
     system.check_fits(fabric)
     return [fabric]
 
 
 def _matrices(
     settings: Settings, sources: list[str | _Given], tors: int | None, notify: Notify
-) -> Iterator[Named]:
+) -> Iterator[_Named]:
     options = settings.build(ReadOptions)
     names = set()
     for source in sources:
@@ -160,23 +175,34 @@ def _matrices(
             demand = load_demand(source, tors, options, settings.seed)
         if not demand.matrix.any():
             raise InputError(f"{demand.name} has no traffic between ToRs, so it has no throughput.")
+        name = source if isinstance(source, str) and demand.name in names else demand.name
+        names.add(name)  # a/m.csv and b/m.csv
+        if "window" in settings.given and demand.sum_of and isinstance(source, str):
+            yield from _windows(source, name, len(demand.matrix), options, notify)
+            continue
         for notice in demand.notices:
             notify(notice)
-        if isinstance(source, _Given):
-            yield source.name, demand.matrix
-            continue
-        name = source if demand.name in names else demand.name  # a/m.csv and b/m.csv
-        names.add(name)
-        windows: NDArray[np.int64] = np.empty(0, dtype=np.int64)
-        if "window" in settings.given and not is_pattern(source):
-            if source == "-":
-                raise InputError("--window needs a file, not standard input.")
-            fabric = Fabric(len(demand.matrix))
-            windows = load_workload(source, fabric, 1.0, options).rates_bps
-        if len(windows) > 1:
-            yield from ((f"{name}#{at}", rates / 1.0) for at, rates in enumerate(windows, 1))
-        else:
-            yield name, demand.matrix
+        if "window" in settings.given:
+            notify(f"The window is not used for {name}: it is no trace or series of several parts.")
+        yield _Named(name, demand.matrix, demand.sum_of)
+
+
+def _windows(
+    source: str, name: str, tors: int, options: ReadOptions, notify: Notify
+) -> Iterator[_Named]:
+    if source == "-":
+        raise InputError("--window needs a file, not standard input.")
+    workload = load_workload(source, Fabric(tors), 1.0, options)
+    for notice in workload.notices:
+        notify(notice)
+    if workload.numbers:
+        notify(f"Each matrix of {name} is one window, whatever the window's length.")
+    windows = workload.rates_bps
+    if len(windows) == 1 and not workload.numbers:
+        yield _Named(name, windows[0] / 1.0)
+        return
+    for number, rates in zip(workload.numbers or count(1), windows, strict=False):
+        yield _Named(f"{name}#{number}", rates / 1.0)
 
 
 def _describe(settings: Settings, fabric: Fabric) -> dict[str, Any]:

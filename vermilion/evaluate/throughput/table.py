@@ -28,7 +28,10 @@ def label(result: Result) -> str:
     return f"{result['system']} k={result['k']}" if "k" in result else str(result["system"])
 
 
-def matrix_label(name: str) -> str:
+def matrix_label(result: Result) -> str:
+    name = str(result["matrix"])
+    if "sum_of" in result:
+        return f"{name} (sum of {result['sum_of']})"
     return f"{name} (synthetic)" if name in SYNTHETIC else name
 
 
@@ -54,7 +57,7 @@ def tables(results: list[Result], fabric: Fabric) -> str:
 
 
 def _one_matrix(results: list[Result]) -> str:
-    subject = f"{matrix_label(results[0]['matrix'])}, {results[0]['tors']} ToRs"
+    subject = f"{matrix_label(results[0])}, {results[0]['tors']} ToRs"
     rows = [
         [
             label(result),
@@ -71,7 +74,7 @@ def _grid(results: list[Result], measure: str) -> str:
     k_rows = by_k(results)
     rows: dict[tuple[str, ...], dict[str, float]] = defaultdict(dict)
     for result in results:
-        key = [matrix_label(result["matrix"]), str(result["tors"])]
+        key = [matrix_label(result), str(result["tors"])]
         row = rows[tuple(key + [str(result.get("k", ""))] * k_rows)]
         row[result["system"] if k_rows else label(result)] = result[measure]
         if "matchings" in result and measure != "throughput":
