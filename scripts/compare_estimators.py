@@ -51,7 +51,7 @@ def write_scattered_flows(path: Path, seed: int) -> Path:
 def flow_cells(runs: list[Recording]) -> list[str]:
     """An unfinished flow counts as the slowest, so that starving one earns nothing."""
     unfinished = sum((run.unfinished_flows or 0) + run.report.flows.dropped for run in runs)
-    times_us = [time for run in runs for time in run.evidence.fct_us] + [math.inf] * unfinished
+    times_us = [time for run in runs for time in run.flows.fct_us] + [math.inf] * unfinished
     ranks = np.percentile(times_us, [50, 90, 99], method="inverted_cdf")
     figures = [f"{rank:,.0f} µs" if math.isfinite(rank) else "unfinished" for rank in ranks]
     return [f"{unfinished} of {len(times_us):,}", *figures]
