@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from vermilion.scheduling.schedule import Schedule
+from vermilion.settings.saved_schedule import FORMAT_VERSIONS
 from vermilion.text.output import csv_text
-
-FORMAT_VERSIONS = (1, 2)  # the second has a spread round-robin phase or unequal links
 
 
 def as_json(schedule: Schedule, extras: dict[str, Any]) -> Iterator[str]:

@@ -14,7 +14,6 @@ pickle. Every mistake is an InputError.
 
 import re
 from pathlib import Path
-from pkgutil import resolve_name
 from typing import Any, Literal
 
 import msgspec
@@ -76,7 +75,9 @@ def plugin_from(role: Role, value: object, folder: Path | None = None) -> Plugin
     if not isinstance(value, str | Path) or "\0" in (text := str(value).strip()):
         raise unknown(KEYS[role], value, BUILT_IN[role])
     if role == "scheduler" and text.lower().endswith(_SAVED_SUFFIXES):
-        return _fixed(resolve_name("vermilion.scheduling.saved:load_schedule")(_find(text, folder)))
+        from vermilion.settings.saved_schedule import load_schedule
+
+        return _fixed(load_schedule(_find(text, folder)))
     where, colon, attribute = text.rpartition(":")
     if text.lower().endswith(".py") or (colon and not _DOTTED.fullmatch(attribute)):
         example = "schedule" if role == "scheduler" else "MyEstimator"

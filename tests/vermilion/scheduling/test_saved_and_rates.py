@@ -7,8 +7,8 @@ from controlplane.model.fabric import Fabric
 from controlplane.schedulers.build import build_slots
 from tests.conftest import ROOT
 from vermilion import InputError, Schedule, compute_schedule
-from vermilion.scheduling.saved import load_schedule
 from vermilion.scheduling.waits import longest_wait_slots
+from vermilion.settings.saved_schedule import load_schedule
 
 SAMPLES = ROOT / "tests" / "samples"
 ONE_PAIR = np.array([[0, 1], [0, 0]])

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from controlplane.model.errors import InputError
 from controlplane.model.fabric import MAX_CIRCUITS
 from controlplane.schedulers.custom import FixedSchedule
-from vermilion.scheduling.export import FORMAT_VERSIONS
 
+FORMAT_VERSIONS = (1, 2)  # the second has a spread round-robin phase or unequal links
 SUFFIXES = (".json", ".npy")
 MAX_BYTES = 8 * MAX_CIRCUITS + 4096
 
