@@ -34,6 +34,8 @@ def parse_value(setting: Setting, value: object, where: str, folder: Path | None
             items = [
                 text for item in items for text in map(str.strip, str(item).split(",")) if text
             ]
+        if setting.key == "system":
+            items = [part for item in items for part in _systems_in(item, folder)]
         if not items:
             raise InputError(f"Give at least one {_noun(setting)}.")
         return tuple(dict.fromkeys(_beside(folder, setting, _parse(setting, i)) for i in items))
@@ -116,10 +118,23 @@ def _uplink_rate(setting: Setting, links: str, rate: object) -> UplinkRate:
     return UplinkRate(first, last, int(match[3]) if match[3] else None, _parse(setting, rate))
 
 
+def _systems_in(item: object, folder: Path | None) -> list[object]:
+    """Commas part systems, but a file may have one in its name."""
+    if not isinstance(item, str):
+        return [item]
+    file = re.sub(r":[\w.-]+$", "", item)
+    if Path(file).is_file() or (folder and (folder / file).is_file()):
+        return [item]
+    return [part for part in map(str.strip, item.split(",")) if part]
+
+
 def _beside(folder: Path | None, setting: Setting, value: Any) -> Any:
     if not (folder and setting.names_file and isinstance(value, str | Path)):
         return value
     if (folder / value).is_file():
         return folder / value
+    file, _, name = str(value).rpartition(":")  # as in FILE.py:NAME
+    if setting.key == "system" and file and (folder / file).is_file():
+        return f"{folder / file}:{name}"
     kind, _, name = str(value).partition(":")  # as in poisson:FILE
     return f"{kind}:{folder / name}" if name and (folder / name).is_file() else value

@@ -146,3 +146,15 @@ def test_a_plan_records_its_settings_and_gives_each_tor_its_own_random_state(tmp
     assert not set(drawn) & set(other())
     plan.config = msgspec.structs.replace(plan.config, timing="elastic")
     assert plan.parts_of("tor-0")[1]() == drawn
+
+
+@pytest.mark.parametrize("systems", ['["own.py:idle", "optimal"]', '"own.py:idle, optimal"'])
+@pytest.mark.parametrize("study", ["throughput", "fct"])
+def test_a_system_is_found_beside_its_configuration(tmp_path, monkeypatch, study, systems):
+    (folder := tmp_path / "a,b").mkdir()
+    monkeypatch.chdir(tmp_path)
+    (folder / "own.py").write_text("def idle(d, cells): return [[-1] * len(d)] * cells")
+    (folder / "study.toml").write_text(f"system = {systems}")
+    options = {"duration": "20us"} if study == "fct" else {"traffic": "ring"}
+    found = getattr(vermilion, f"evaluate_{study}")(4, config=folder / "study.toml", **options)
+    assert {result["system"] for result in found["results"]} == {"own.py:idle", "optimal"}
