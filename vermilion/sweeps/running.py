@@ -58,6 +58,9 @@ def sweep(
     running.progress.forget()
     if failed := sum("error" in row for row in rows):
         notify(f"{failed} of {len(rows)} points failed; their rows have an `error`.")
+    reports = [row["report"] for row in rows if "report" in row]
+    if doubtful := sum(bool(report["violations"] or report["warnings"]) for report in reports):
+        notify(f"{doubtful} of {len(rows)} points have `warnings` or `violations` in their report.")
     return rows
 
 

@@ -45,6 +45,10 @@ def _value(row: Row, column: Column) -> float | None:
     return column.read(row["report"]) if "report" in row else None
 
 
+def _is_broken(row: Row) -> bool:
+    return "report" in row and row["report"]["verdict"] == "broken"
+
+
 def _measured(rows: list[Row]) -> list[Column]:
     return [c for c in COLUMNS if any(_value(row, c) is not None for row in rows)]
 
@@ -64,6 +68,9 @@ def notes_on(rows: list[Row], keys: list[str]) -> list[str]:
     points: defaultdict[tuple[str, str], list[str]] = defaultdict(list)
     for row in rows:
         notes = [("error", row["error"])] if "error" in row else []
+        if _is_broken(row):
+            names = dict.fromkeys(item["invariant"] for item in row["report"]["violations"])
+            notes = [("error", f"The run broke {', '.join(names)}, so its figures are unsound.")]
         for note in notes or [("warning", text) for text in row["report"]["warnings"]]:
             points[note].append(name_point({key: row[key] for key in keys}))
     lines: list[str] = []
@@ -126,7 +133,9 @@ def draw(rows: list[Row], keys: list[str]) -> "Figure":
     notes = ["Means over seeds, with bars from least to most."] * ("seed" in keys != [across])
     if failed := sum("error" in row for row in rows):
         notes.append(f"{failed} of {len(rows)} points failed, and are left out.")
+    if broken := sum(map(_is_broken, rows)):
+        notes.append(f"{broken} of {len(rows)} points broke an invariant.")
     if warned := sum(bool(row["report"]["warnings"]) for row in rows if "report" in row):
         notes.append(f"{warned} of {len(rows)} points have warnings.")
-    figure.suptitle(" ".join(notes), fontsize="medium")
+    figure.suptitle(" ".join(notes), fontsize="medium", wrap=True)
     return figure

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import vermilion
-from vermilion.sweeps import running
+from vermilion.sweeps import running, table
 
 MINE = """
 import os, vermilion
@@ -195,3 +195,19 @@ def test_dask_workers_need_none_of_the_callers_files(cli, tmp_path, tmp_path_fac
             finally:
                 worker.kill()
                 sweep.kill()
+
+
+def test_a_point_that_broke_an_invariant_is_not_passed_over(monkeypatch, capsys):
+    run_point = running.run_point
+
+    def breaking(plan):
+        outcome = run_point(plan)
+        outcome.report |= {"verdict": "broken", "violations": [{"invariant": "bytes_conserved"}]}
+        return outcome
+
+    monkeypatch.setattr(running, "run_point", breaking)
+    with ThreadPoolExecutor(1) as pool:
+        rows = vermilion.sweep(3, vary={"k": [2]}, periods=3, executor=pool)
+    assert "1 of 1 points have `warnings` or `violations`" in capsys.readouterr().err
+    assert "error: at k=2: The run broke bytes_conserved" in table.notes_on(rows, ["k"])[0]
+    assert "1 of 1 points broke" in table.draw(rows, ["k"]).get_suptitle()
