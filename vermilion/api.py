@@ -6,7 +6,7 @@ from typing import Any
 from vermilion.client.attachment import Attachment
 from vermilion.client.cluster import Cluster
 from vermilion.client.control import SupervisorControl
-from vermilion.client.discovery import find_control
+from vermilion.client.discovery import find_control, pick_folder
 from vermilion.client.simulated import SimulatedAttachment
 from vermilion.run import folder
 from vermilion.run.settings import load_settings
@@ -73,5 +73,5 @@ def connect(run_dir: str | Path | None = None, *, config: str | Path | None = No
 
 
 def open_run(run_dir: str | Path | None = None) -> Results:
-    """Read the run in a folder, by default the latest, whether or not it has ended."""
-    return Results(folder.open_run(run_dir and Path(run_dir).expanduser()))
+    """Read the run in a folder, ended or not. By default it is the one that the commands pick."""
+    return Results(folder.open_run(Path(run_dir).expanduser() if run_dir else pick_folder(notify)))

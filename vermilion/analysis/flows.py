@@ -54,7 +54,7 @@ def settle_flows(evidence: Evidence, end: int) -> FlowAccounts:
     whole = arrival == WHOLE
     accounts = FlowAccounts(
         arrival,
-        np.frombuffer(evidence.fct_us, np.float64)[whole],
+        np.frombuffer(lines.fct_us, np.float64)[whole],
         sent[whole, flow_lines.BYTES],
         int((_ran_during_loss(evidence) & whole).sum()),
         lines.dropped,

@@ -1,13 +1,23 @@
 """What `tor.inject(size=...)` returns: one flow, to wait for."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from controlplane.model.errors import VermilionError
 from controlplane.model.faults import MAX_DELAY_PERIODS
 from controlplane.model.names import switch_name, tor_name
-from controlplane.protocol.commands import CellsHeld, FlowState, GetFlow, GetView, HasCells, View
+from controlplane.protocol.commands import (
+    CellsHeld,
+    FlowState,
+    GetFlow,
+    GetStatus,
+    GetView,
+    HasCells,
+    Status,
+    View,
+)
 from controlplane.protocol.computation import plain_rotor
 from controlplane.protocol.events import FlowCompleted
 from vermilion.analysis.each_flow import each_flow
@@ -17,12 +27,19 @@ from vermilion.client.control import StoppedError
 from vermilion.supervisor.notes import Roster
 from vermilion.text.units import format_size
 
-STALL_PERIODS = 30  # with no circuit, besides the time that updates take
+STALL_PERIODS = 30  # in which none of it leaves, besides the time that updates take
 _FLIGHT_PERIODS = 3  # for its last cell to arrive, if no link is delayed
 
 
 class _UnknownError(VermilionError):
     """The ToRs can no longer tell what became of it, though their logs may."""
+
+
+class _Marks(NamedTuple):
+    """Both change while a flow is being sent."""
+
+    sent_bytes: int  # by its source, to anyone
+    queued_bytes: int | None  # for its pair; None if a steady rate could keep that level
 
 
 class Flow:
@@ -52,8 +69,8 @@ class Flow:
     def wait(self) -> float:
         """Let time pass until it has all arrived, and return its completion time in fabric µs.
 
-        Raises VermilionError if it cannot complete: it was dropped, lost bytes, has no circuit, or
-        the run ended first. With no circuit, it may be waited for again once the fault is mended.
+        Raises VermilionError if it cannot complete: it was dropped, lost bytes, has stalled, or
+        the run ended first. After a stall, it may be waited for again once the fault is mended.
         """
         if self._number is None:
             raise self._cannot("it did not fit its queue; launch with a larger --queue-size")
@@ -72,7 +89,7 @@ class Flow:
         attached, config, source = self._attached, self._attached.config, self._ends[0]
         updates = 3 * (config.update_periods + math.ceil(config.compute_delay_periods))
         patience_ns = (STALL_PERIODS + updates) * self._period_ns
-        hopeful_ns = attached.roster().now_ns
+        hopeful_ns, marks = attached.roster().now_ns, None
         while True:
             roster = attached.roster()
             if roster.pids.get(source) != self._before.pids.get(source):
@@ -86,11 +103,30 @@ class Flow:
                     raise _UnknownError(f"{source} no longer knows of it")
             if roster.now_ns > hopeful_ns + patience_ns // 4:
                 planned = any(f.at_ns(self._period_ns) > roster.now_ns for f in roster.faults)
-                if planned or not (obstacle := self._obstacle(roster)):
+                if not (obstacle := self._obstacle(roster)):
+                    before, marks = marks, self._marks()
+                    obstacle = self._standstill(before, marks)
+                if planned or not obstacle:
                     hopeful_ns = roster.now_ns
                 elif roster.now_ns > hopeful_ns + patience_ns:
                     raise self._cannot(obstacle)
             attached.sleep_until(roster.now_ns + self._period_ns // 2)
+
+    def _marks(self) -> _Marks:
+        status = self._attached.ask_one(self._ends[0], GetStatus())
+        view = self._attached.ask_one(self._ends[0], GetView())
+        assert isinstance(status, Status) and isinstance(view, View)
+        queued_bytes = None if view.rates_bps[self.dst] else view.queued_bytes[self.dst]
+        return _Marks(sum(status.ledger.sent), queued_bytes)
+
+    def _standstill(self, before: _Marks | None, now: _Marks) -> str | None:
+        """A circuit may be there and carry nothing, as when its ToR's clock is far off."""
+        if before and (
+            before.sent_bytes == now.sent_bytes
+            or (now.queued_bytes is not None and before.queued_bytes == now.queued_bytes)
+        ):
+            return f"{self._ends[0]} has stopped sending it; see cluster.status()"
+        return None
 
     def _obstacle(self, roster: Roster) -> str | None:
         """Why no circuit carries it now."""

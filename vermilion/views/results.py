@@ -1,6 +1,5 @@
 """A run as a script reads it: what `vermilion.open_run` and `cluster.finish` return."""
 
-import math
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -9,26 +8,26 @@ import msgspec
 
 from vermilion.analysis.each_flow import each_flow
 from vermilion.analysis.report import analyse
+from vermilion.analysis.settings import settings_of
 from vermilion.client.cluster import Cluster
 from vermilion.client.control import StoppedError
 from vermilion.client.discovery import is_running
 from vermilion.run.folder import Run
-from vermilion.views.epochs import epoch_table
 from vermilion.views.recording import record
-from vermilion.views.volumes import measure_volumes
+from vermilion.views.spreadsheet import epoch_rows
 
 
 class Results:
     """A run's folder, read afresh at each call. Reading it never runs code.
 
     run_dir:  the folder
-    settings: the resolved configuration by key, and `version`; None if the folder has none
+    settings: the resolved configuration by key, and `version`, as in the report
     """
 
     def __init__(self, run: Run) -> None:
         self._run = run
         self.run_dir: Path = run.folder
-        self.settings: dict[str, Any] | None = run.info.settings
+        self.settings: dict[str, Any] = settings_of(run.info)
 
     def __repr__(self) -> str:
         tors = self._run.info.config.fabric.tors
@@ -43,12 +42,7 @@ class Results:
 
     def epochs(self) -> list[dict[str, Any]]:
         """A flat dictionary for each epoch, with the columns of `vermilion report --csv`."""
-        recording = record(self._run)
-        rows = [msgspec.structs.asdict(e) for e in epoch_table(recording, recording.epochs)]
-        for column, sizes in vars(measure_volumes(recording)).items():
-            for row, size in zip(rows, sizes, strict=True):
-                row[column] = None if math.isnan(size) else round(size)
-        return [row | {"clock": recording.report.clock} for row in rows]
+        return list(epoch_rows(record(self._run)))
 
     def flows(self) -> list[dict[str, Any]]:
         """For each flow: src, dst, bytes, start_ns, its fate, and fct_us if it completed."""

@@ -130,6 +130,7 @@ def test_a_flow_gives_the_time_that_its_log_has(start):
         (lambda c: c.pause("tor-0"), "tor-0 is paused"),
         (lambda c: c.kill("switch-0..3"), "no working switch"),
         (lambda c: c.partition("tor-2"), "no working switch"),
+        (lambda c: c.skew("tor-0", "150ms"), "has stopped sending it"),
         (lambda c: c.loss(0.3), "bytes were lost"),
         (lambda c: c.stop(), "the run ended first"),
     ],
@@ -174,6 +175,28 @@ def test_a_flow_that_completed_stays_completed(then):
         assert flow.wait() > 0
 
 
+def test_a_slow_flow_behind_a_full_queue_has_not_stalled():
+    with vermilion.simulate(4, algorithm="rotor", queue_size="8MB") as cluster:
+        flow = cluster.tor(0).inject(dst=2, size="7MB")
+        cluster.tor(0).inject(dst=2, rate="4Tbps")
+        assert flow.wait() > 0
+        assert cluster.status().period > 45
+
+
+def test_epochs_are_the_rows_of_the_csv(cli):
+    run = vermilion.simulate(4, traffic="ring", periods=6).finish()
+    cli("report", run.run_dir, "--csv", "epochs.csv")
+    header, *lines = Path("epochs.csv").read_text().splitlines()
+    assert (list(run.epochs()[0]), len(run.epochs())) == (header.split(","), len(lines))
+
+
+def test_with_no_folder_a_running_cluster_is_read_before_a_later_run(capsys):
+    with vermilion.launch(3, switches=1) as cluster:
+        vermilion.simulate(3, periods=2).finish()
+        assert vermilion.open_run().run_dir == cluster.run_dir
+        assert f"still going, {cluster.run_dir}" in capsys.readouterr().err
+
+
 def test_a_run_reads_as_tables():
     pandas = pytest.importorskip("pandas")
     run_dir = vermilion.simulate(8, traffic="websearch", periods=40).finish().run_dir
@@ -189,7 +212,8 @@ def test_the_oldest_format_opens():
     folders = [path.parent for path in samples.glob("*/run.json")]
     oldest = min(folders, key=lambda f: json.loads((f / "run.json").read_text())["format"])
     run = vermilion.open_run(shutil.copytree(oldest, "old"))
-    assert run.settings is None
+    assert run.settings == run.report()["settings"]
+    assert (run.settings["version"], run.settings["tors"]) == (None, run.report()["tors"])
     assert run.epochs()
     assert sum(f["fct_us"] is not None for f in run.flows()) == run.report()["flows"]["completed"]
 
