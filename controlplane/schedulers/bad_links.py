@@ -47,7 +47,7 @@ class Groups:
         usable = (self.rates > 0).astype(np.int32)
         self.cut_off = (self.round_robin == 0) & (usable.T @ usable > 0) & (tors != tors[:, None])
         self.any_cut_off = bool(self.cut_off.any())
-        self.fastest = np.ones((n, n), np.int64)  # of each pair's circuits, and never 0
+        self.fastest = np.ones((n, n))  # of each pair's circuits, and never 0
         for own in self.rates:
             np.maximum(self.fastest, np.minimum.outer(own, own), out=self.fastest)
         capacity = self.room.astype(np.int64) * np.tile(self.rates, 2)

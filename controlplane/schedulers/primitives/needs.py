@@ -80,18 +80,20 @@ def raise_level(
     """
     weight: Ints = as_ints(weights)
     n: i64 = placed.n
-    scratch = bytearray(8 * n)
+    scratch = bytearray(8 * (n + 1))
     short: Words = as_words(scratch)
+    lowest: Longs = longs_from(as_longs(scratch), n)
     i: i64
     j: i64
     rising: i32 = True
     with cython.nogil:
-        level: i64 = _lowest_level(weight, placed.served, n, shift)
+        _lowest_level(weight, placed.served, n, shift, lowest)
+        level: i64 = lowest[0]
         while rising and level < enough:
             level += (level >> step_bits) + 1
             _mark_needs(weight, placed.served, placed.need, short, n, level, shift)
-            for i in range(2 * n * placed.groups):
-                placed.no_spare[i] = False
+            for i in range(2 * n):
+                placed.no_spare[i] = 0
             raised: i32 = False
             for i in range(n):
                 while short[i] and rising:
@@ -103,7 +105,8 @@ def raise_level(
                             rising, raised = placed.serve(i, j, wanted, patience), True
                         j += 64
             if not (raised and rising):
-                level = _lowest_level(weight, placed.served, n, shift)
+                _lowest_level(weight, placed.served, n, shift, lowest)
+                level = lowest[0]
     return level
 
 
@@ -113,31 +116,16 @@ def may_reach(
     """Whether every vertex has the cells and the capacity for a level, wherever they lie.
 
     By pair, `given` is what the round robin serves and `rates` the fastest circuit. `limits` has
-    each vertex's cells, and then each one's capacity. These three are int64.
+    each vertex's cells, and then each one's capacity. `rates` is float64, the others int64.
     """
     scratch = bytearray(8 * 4 * n)
-    weight: Ints = as_ints(weights)
-    served: Longs = as_longs(given)
-    fastest: Longs = as_longs(rates)
     limit: Longs = as_longs(limits)
     used: Longs = as_longs(scratch)
+    _add_up(as_ints(weights), as_longs(given), as_doubles(rates), used, n, level, shift)
     i: i64
-    j: i64
     spare: i64 = 0
-    with cython.nogil:
-        for i in range(n):
-            for j in range(n):
-                lack: i64 = (weight[i * n + j] * level >> shift) + 1 - served[i * n + j]
-                if weight[i * n + j] and lack > 0:
-                    cells: i64 = (lack - 1) // fastest[i * n + j] + 1
-                    used[i] += cells
-                    used[n + j] += cells
-                    used[2 * n + i] += lack
-                    used[3 * n + j] += lack
-            if used[i] > limit[i] or used[2 * n + i] > limit[2 * n + i]:
-                break
-        for i in range(4 * n):
-            spare = min(spare, limit[i] - used[i])
+    for i in range(4 * n):
+        spare = min(spare, limit[i] - used[i])
     return spare >= 0
 
 
@@ -169,11 +157,12 @@ def top_up(placed: Placement, weights: object, shift: i64, level: i64) -> None:
             for at in range(count):
                 i, j = rising[at] >> 16, rising[at] & 0xFFFF
                 if is_open[i] & is_open[n + j]:
-                    placed.need[i * n + j] = (weight[i * n + j] * level >> shift) + 1
-                    while placed.deficit(i, j) > 0 and placed.take_free(i, j):
+                    wanted: i64 = (weight[i * n + j] * level >> shift) + 1
+                    placed.need[i * n + j] = wanted
+                    while placed.served[i * n + j] < wanted and placed.take_free(i, j):
                         pass
                     rising[left] = rising[at]
-                    left += placed.deficit(i, j) <= 0
+                    left += placed.served[i * n + j] >= wanted
             count = left
 
 
@@ -199,10 +188,40 @@ def _mark_needs(
 @cfunc
 @nogil
 @exceptval(check=False)
-def _lowest_level(weights: Ints, served: Longs, n: i64, shift: i64) -> i64:
+def _lowest_level(weights: Ints, served: Longs, n: i64, shift: i64, result: Longs) -> Vectorized:
+    i: i64
     pair: i64
-    level: i64 = bit(31)
-    for pair in range(n * n):
-        if weights[pair] * level >= max(served[pair] << shift, 1):
-            level = ((served[pair] << shift) - 1) // weights[pair]
-    return level
+    level: u32 = bit(31)
+    for i in range(n):
+        margin: i64 = 0  # few rows lower the level, and this finds them without a branch
+        for pair in range(i * n, i * n + n):
+            product: i64 = wide_product(weights[pair], level)
+            margin |= max(served[pair] << shift, 1) - 1 - product
+        for pair in range(i * n, i * n + n if margin < 0 else 0):
+            product = wide_product(weights[pair], level)
+            if product >= max(served[pair] << shift, 1):
+                level = ((served[pair] << shift) - 1) // weights[pair]
+    result[0] = level
+
+
+@cfunc
+@nogil
+@exceptval(check=False)
+def _add_up(
+    weights: Ints, given: Longs, rates: Doubles, used: Longs, n: i64, level: u32, shift: i64
+) -> Vectorized:
+    """The cells and the capacity that each vertex needs. Dividing doubles is exact at this size."""
+    i: i64
+    j: i64
+    for i in range(n):
+        row_cells: i64 = 0
+        row_lack: i64 = 0
+        for j in range(n):
+            wanted: i64 = wide_product(weights[i * n + j], level) >> shift
+            lack: i64 = max(wanted + min(weights[i * n + j], 1) - given[i * n + j], 0)
+            cells: i64 = whole_part((lack - 1 + rates[i * n + j]) / rates[i * n + j])
+            row_cells += cells
+            row_lack += lack
+            used[n + j] += cells
+            used[3 * n + j] += lack
+        used[i], used[2 * n + i] = row_cells, row_lack

@@ -1,6 +1,6 @@
 cimport cython
 
-from controlplane.native.types cimport Bytes, Ints, Longs, Void, i32, i64, u64
+from controlplane.native.types cimport Ints, Longs, Void, Words, i32, i64, u64
 
 
 @cython.final
@@ -11,7 +11,7 @@ cdef class Placement:
     cdef Ints room  # [group, vertex]
     cdef Ints rates  # [group, tor]
     cdef Longs served, need
-    cdef Bytes no_spare  # [vertex, group]: set if it is known that no circuit there can be spared
+    cdef Words no_spare  # by vertex, a bit for each of the first 64 groups known to have no spare
     cdef Ints changes  # of the walk under way, in fours: group, source, destination, circuits
     cdef i64 changed  # -1 outside a walk
     cdef Ints pending  # a stack of the pairs that may be short, as source << 16 | destination
@@ -27,10 +27,10 @@ cdef class Placement:
     cdef inline i64 _merit(self, i64 g, i64 i, i64 j) noexcept nogil
     cdef Void _displace(self, i64 i, i64 j) noexcept nogil
     cdef Void _evict(self, i64 group, i64 tor, i64 spared, i32 as_source) noexcept nogil
-    cdef Void _note_spare(self, i64 i, i64 j) noexcept nogil
+    cdef inline Void _note_spare(self, i64 i, i64 j) noexcept nogil
     cdef Void _change(self, i64 g, i64 i, i64 j, i64 circuits) noexcept nogil
     cdef i32 has_room(self, i64 vertex) noexcept nogil
     cdef inline i64 _room(self, i64 g, i64 i, i64 j) noexcept nogil
     cdef inline i64 _rate(self, i64 g, i64 i, i64 j) noexcept nogil
-    cdef i64 deficit(self, i64 i, i64 j) noexcept nogil
+    cdef inline i64 _deficit(self, i64 i, i64 j) noexcept nogil
     cdef inline i64 _draw(self, i64 below) noexcept nogil

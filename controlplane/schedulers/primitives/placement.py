@@ -27,10 +27,10 @@ class Placement:
         self.n, self.groups = n, len(rates)  # type: ignore[arg-type]
         need, pending = bytearray(8 * n * n), bytearray(4 * (2 * MOST_STEPS + 2))
         changes = bytearray(4 * 4 * (MOST_CHANGES + 2 * self.groups + 3))
-        no_spare = bytearray(2 * n * self.groups)
+        no_spare = bytearray(8 * 2 * n)
         self.arrays = counts, room, rates, served, need, no_spare, changes, pending
         self.counts, self.room, self.rates = as_ints(counts), as_ints(room), as_ints(rates)
-        self.served, self.need, self.no_spare = as_longs(served), as_longs(need), as_bytes(no_spare)
+        self.served, self.need, self.no_spare = as_longs(served), as_longs(need), as_words(no_spare)
         self.changes, self.pending = as_ints(changes), as_ints(pending)
         self.changed, self.waiting, self.random = -1, 0, bit(32) + 1
         g: i64
@@ -71,13 +71,13 @@ class Placement:
 
     def _walk(self, i: i64, j: i64, steps: i64) -> i32:
         self.pending[0], self.waiting, self.changed = i << 16 | j, 1, 0
-        if self.deficit(i, j) <= 0:  # only a change that keeps every need met is wanted
+        if self._deficit(i, j) <= 0:  # only a change that keeps every need met is wanted
             group: i64 = self._draw(self.groups)
             tor: i64 = self._draw(self.n)
             self._evict(group, tor, -1, self._draw(2))
         while self.waiting and self.changed < MOST_CHANGES:
             i, j = self.pending[self.waiting - 1] >> 16, self.pending[self.waiting - 1] & 0xFFFF
-            if self.deficit(i, j) <= 0:
+            if self._deficit(i, j) <= 0:
                 self.waiting -= 1
             elif (steps and not self._draw(8)) or not self._take(i, j):
                 if not steps:
@@ -119,8 +119,9 @@ class Placement:
         """Remove a circuit that a ToR can do without: at equal rates, where most are spare."""
         peer: i64
         n: i64 = self.n
-        known: i64 = (tor if as_source else n + tor) * self.groups + g
-        if self.no_spare[known]:
+        vertex: i64 = tor if as_source else n + tor
+        flag: u64 = bit(g) if g < 64 else 0
+        if self.no_spare[vertex] & flag:
             return
         counts: Ints = ints_from(self.counts, g * n * n)
         rates: Ints = ints_from(self.rates, g * n)
@@ -135,8 +136,9 @@ class Placement:
                 if not self.equal_rates and self._draw(2):
                     break
             pair += stride
-        self.no_spare[known] = chosen < 0
-        if chosen >= 0:
+        if chosen < 0:
+            self.no_spare[vertex] |= flag
+        else:
             self._change(g, tor if as_source else chosen, chosen if as_source else tor, -1)
 
     def take_free(self, i: i64, j: i64) -> i32:
@@ -157,7 +159,7 @@ class Placement:
     def _merit(self, g: i64, i: i64, j: i64) -> i64:
         """Highest for the slowest circuit that is enough, or else for the fastest."""
         rate: i64 = self._rate(g, i, j)
-        return (1 << 22) - rate if rate >= self.deficit(i, j) else rate
+        return (1 << 22) - rate if rate >= self._deficit(i, j) else rate
 
     def _displace(self, i: i64, j: i64) -> Void:
         """Take a cell in some group, most likely one in which an end is free."""
@@ -194,7 +196,7 @@ class Placement:
             i: i64 = tor if as_source else peer
             j: i64 = peer if as_source else tor
             if peer != spared and self.counts[(group * n + i) * n + j]:
-                lack: i64 = self.deficit(i, j) + self._rate(group, i, j)
+                lack: i64 = self._deficit(i, j) + self._rate(group, i, j)
                 if lack < least:
                     least, chosen = lack, i << 16 | j
                 if lack <= enough:
@@ -206,11 +208,8 @@ class Placement:
 
     def _note_spare(self, i: i64, j: i64) -> Void:
         """Call it whenever a pair has gained a circuit or its need has fallen."""
-        g: i64
-        if self.deficit(i, j) < 0:
-            for g in range(self.groups):
-                self.no_spare[i * self.groups + g] = False
-                self.no_spare[(self.n + j) * self.groups + g] = False
+        if self._deficit(i, j) < 0:
+            self.no_spare[i] = self.no_spare[self.n + j] = 0
 
     def _change(self, g: i64, i: i64, j: i64, circuits: i64) -> Void:
         n: i64 = self.n
@@ -238,7 +237,7 @@ class Placement:
     def _rate(self, g: i64, i: i64, j: i64) -> i64:
         return min(self.rates[g * self.n + i], self.rates[g * self.n + j])
 
-    def deficit(self, i: i64, j: i64) -> i64:
+    def _deficit(self, i: i64, j: i64) -> i64:
         return self.need[i * self.n + j] - self.served[i * self.n + j]
 
     def _draw(self, below: i64) -> i64:
