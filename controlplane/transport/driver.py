@@ -78,9 +78,11 @@ class Driver(ABC):
     def _on_command(self) -> None:
         router = self._sockets.commands
         if not self._ended.done() and readable(router):
-            identity, data, _ = self._sockets.network.take(router)
             try:
+                identity, data, _ = self._sockets.network.take(router)
                 request = _decode_request(data)
+            except zmq.Again:  # its sender hung up after the poll
+                pass
             except (ValueError, RecursionError, msgspec.DecodeError):
                 self._runner.agent.ledger.dropped["bad_command"] += 1
             else:

@@ -8,12 +8,13 @@ from typing import Any
 from controlplane.protocol.computation import Candidate, Job, try_compute
 from controlplane.runtime.runner import Runner
 from controlplane.runtime.stepper import Stepper
-from controlplane.transport.driver import Driver, poller_of
+from controlplane.transport.driver import QUIT_PATIENCE_NS, Driver, poller_of
 from controlplane.transport.elastic_fibres import ElasticFibres
 from controlplane.transport.shared_clock import COMPUTING, DUE, ENDED, SharedClock
 from controlplane.transport.sockets import Sockets
 
 _ALONE_S = 0.002  # between turns, once there is no supervisor
+_QUIT_PERIODS = 5  # half a second of a fast clock is hundreds of periods, which may take minutes
 
 
 class ElasticDriver(Driver):
@@ -33,6 +34,7 @@ class ElasticDriver(Driver):
         self._poll = poller_of([self._loop.fileno(), self._alarm])
         self._stepper = Stepper(runner, self._compute)
         self._origin_ns: int | None = None  # on the monotonic clock, once there is no supervisor
+        shared.wake_ns[self._number] = self.now()  # a life begins with a turn
 
     def now(self) -> int:
         if self._origin_ns is None:
@@ -42,7 +44,16 @@ class ElasticDriver(Driver):
     def sync(self) -> None:
         if not self._ended.done():
             self._fibres.follow_peers()
-            self._report(self.now())
+            # A turn that is due just now is still to be taken, so a sync puts none off.
+            shared, number, now = self._shared, self._number, self.now()
+            wake_ns = min(shared.wake_ns[number], self._stepper.wake_ns(now))
+            shared.wake_ns[number] = max(wake_ns, now)
+            shared.listening[number] = self._runner.listening(now)
+            shared.finish(number)
+
+    def quit(self) -> None:
+        patience_ns = _QUIT_PERIODS * self._runner.agent.clock.period_ns
+        self._runner.quit(self.now(), min(QUIT_PATIENCE_NS, patience_ns))
 
     def stop_alone(self) -> None:
         super().stop_alone()

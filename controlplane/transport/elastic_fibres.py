@@ -98,7 +98,9 @@ class ElasticFibres(ABC):
                 try:
                     self._receive(peer)
                 except zmq.Again:
-                    if (looks := looks + 1) > _PATIENCE_LOOKS:
+                    # A peer may have restarted while this agent held the clock.
+                    is_gone = shared.life[self._peers[peer]] != self._lives[peer]
+                    if is_gone or (looks := looks + 1) > _PATIENCE_LOOKS:
                         got[peer] = count
         shared.activity[self._number] = before
 

@@ -26,6 +26,7 @@ from vermilion.run.plan import RunPlan
 from vermilion.supervisor.notes import Failed, Order, Origin, Ready, Sync, hear, tell
 
 CONNECT_MS = 30_000
+ALONE_S = 40  # and three periods: longer than an orderly stop without the supervisor takes
 _PR_SET_PDEATHSIG, _PR_SET_NAME = 1, 15
 
 
@@ -40,6 +41,7 @@ def run_child(
     status = 1
     try:
         _leave_parent(name, [lifeline.fileno(), *(shared.descriptors_of(name) if shared else [])])
+        _limit_life_alone(ALONE_S + 3 * plan.config.wall_period_ns // 10**9)
         run_loop(_serve(name, plan, run, lifeline, first, shared))
         status = 0
     except BaseException as error:
@@ -63,6 +65,12 @@ def _leave_parent(name: str, keep: list[int]) -> None:
         # If the supervisor dies, even a paused agent wakes, finds its lifeline cut, and stops.
         libc.prctl(_PR_SET_PDEATHSIG, int(signal.SIGCONT), 0, 0, 0)
     sys.setswitchinterval(0.001)  # an interpreted scheduler holds the GIL
+
+
+def _limit_life_alone(seconds: int) -> None:
+    """A plug-in that never returns keeps an agent from seeing that its lifeline is cut."""
+    supervisor = os.getppid()
+    signal.signal(signal.SIGCONT, lambda *_: os.getppid() == supervisor or signal.alarm(seconds))
 
 
 async def _serve(

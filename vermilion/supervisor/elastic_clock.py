@@ -66,6 +66,7 @@ class ElasticClock(StrictClock):
             return _LOOK_S
         shared = self._shared
         if self.unsettled or (PAUSED in shared.state and self._has_returned()):
+            self._move_to(self.now())  # or an agent that returns would take the time back with it
             self._sync()
         state, wakes = shared.state.tolist(), shared.wake_ns.tolist()
         wakes = [wake if up == UP else NEVER for wake, up in zip(wakes, state, strict=True)]

@@ -92,3 +92,35 @@ def test_agents_that_are_all_stopped_from_outside_still_close_their_ledgers(tmp_
             os.kill(pid, signal.SIGSTOP)
     assert len(read_lines(cluster.run_dir, event="agent_stopped")) == len(pids)
     assert cluster.report()["verdict"] == "sound"
+
+
+def test_a_process_fault_puts_off_no_turn_that_is_due_just_then(cli, tmp_path):
+    (tmp_path / "faults.toml").write_text("""event = [
+        {period = 3.52, action = "skew", time = "-2ms", target = ["tor-0", "switch-0"]},
+        {period = 4, action = "restart", target = "tor-1"},
+        {period = 5, action = "restart", target = "tor-0"},
+    ]""")
+    words = [4, "--traffic=ring", "--period=1ms", "--periods=9", "--scenario=faults.toml"]
+    for command in ("launch", "simulate"):
+        cli(command, *words, "--run-dir", command)
+    assert story(tmp_path / "launch") == story(tmp_path / "simulate")
+
+
+def test_the_clock_does_not_go_back_for_agents_that_return(tmp_path):
+    with vermilion.launch(2, switches=1, run_dir=tmp_path / "run", period="5ms") as cluster:
+        pids, roster = cluster.status().pids, cluster._attached.roster
+        for pid in pids.values():
+            os.kill(pid, signal.SIGSTOP)
+        cluster.wait(periods=50)
+        before_ns = roster().now_ns
+        for pid in pids.values():
+            os.kill(pid, signal.SIGCONT)
+        eventually(lambda: not roster().paused)
+        assert roster().now_ns >= before_ns
+
+
+def test_sigterm_ends_an_agent_within_a_few_periods_of_a_fast_clock(tmp_path):
+    with vermilion.launch(3, switches=1, run_dir=tmp_path / "run", period="1ms") as cluster:
+        os.kill(cluster.status().pids["tor-1"], signal.SIGTERM)
+        (line,) = eventually(lambda: read_lines(cluster.run_dir, "tor-1", "agent_stopped"))
+    assert line["cluster_ns"] // 1_000_000 - line["end_period"] <= 11
