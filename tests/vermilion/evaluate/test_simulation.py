@@ -108,11 +108,11 @@ def test_rotorlb_prefers_the_direct_circuit_and_valiant_spreads_evenly():
 def test_relays_hold_no_more_than_they_may(system, cells):
     setup = make_setup(8, 2, host_bps=10**12)
     flows = np.array([(0, source, 0, 10**8) for source in range(1, 8)])
-    network, _ = build_system(system_of(system), setup, listed_workload(flows, setup), 0)
+    datacenter, _ = build_system(system_of(system), setup, listed_workload(flows, setup), 0)
     most = 0
     for _ in range(60):
-        network.run(rotor_cycle(setup.fabric), 1)
-        most = max(most, *network.relays.backlog)
+        datacenter.run(rotor_cycle(setup.fabric), 1)
+        most = max(most, *datacenter.relays.backlog)
     assert most == (cells * CELL if system == "sirius" else 0)  # RotorLB counts a relay's own bytes
 
 
@@ -178,13 +178,13 @@ def test_the_closed_loop_acts_one_period_after_the_round_robin_phase_that_counte
     # starts, so slot 2 * 12 + 3 is the first of an unbroken run of circuits.
     setup = make_setup(4, 1)
     workload = listed_workload(np.array([(0, 0, 2, 10**8)]), setup)
-    network, controller = build_system(system_of("optimal-closed-loop"), setup, workload, 0)
+    datacenter, controller = build_system(system_of("optimal-closed-loop"), setup, workload, 0)
     served = []
     for circuits, slots in itertools.islice(controller, 6):
         for _ in range(slots):
-            before = network.circuit_bytes
-            network.run(circuits, 1)
-            served.append(network.circuit_bytes > before)
+            before = datacenter.circuit_bytes
+            datacenter.run(circuits, 1)
+            served.append(datacenter.circuit_bytes > before)
     assert [sum(served[first : first + 9]) for first in (3, 15, 27)] == [3, 3, 9]
 
 
@@ -196,12 +196,12 @@ def test_a_computation_delays_and_thins_the_closed_loops_updates(compute_ns, fir
     # The flow is counted in period 1, which a computation of 500 µs skips for period 5.
     setup = make_setup(32, 4, compute_ns=compute_ns)
     workload = listed_workload(np.array([(0, 0, 2, 10**9)]), setup)
-    network, controller = build_system(system_of("optimal-closed-loop"), setup, workload, 0)
+    datacenter, controller = build_system(system_of("optimal-closed-loop"), setup, workload, 0)
     for circuits, slots in controller:
         if (circuits[:, :, 0] == 2).sum() > 48:
             break
-        network.run(circuits, slots)
-    assert network.slot == first_period * 24 + 8
+        datacenter.run(circuits, slots)
+    assert datacenter.slot == first_period * 24 + 8
 
 
 @needs_speed

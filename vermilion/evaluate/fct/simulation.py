@@ -10,7 +10,7 @@ from controlplane.native import are_compiled
 from vermilion.evaluate.fct import links
 from vermilion.evaluate.fct.cases import System
 from vermilion.evaluate.fct.forwarding import calendar, expander, packets, paths, queues, relaying
-from vermilion.evaluate.fct.forwarding import network as direct
+from vermilion.evaluate.fct.forwarding import datacenter as direct
 from vermilion.evaluate.fct.parameters import Setup
 from vermilion.evaluate.fct.systems import build_system
 from vermilion.evaluate.fct.workload import FlowSet
@@ -46,37 +46,39 @@ def simulate(
     fabric, flows = setup.fabric, workload.flows
     if flows[:, 3].sum(dtype=np.float64) >= 2.0**53:
         raise InputError("The flows add up to more than the simulator's limit of 9 PB.")
-    network, controller = build_system(system, setup, workload, seed)
+    datacenter, controller = build_system(system, setup, workload, seed)
     circuits, lasts = next(controller)
 
-    def advance(until_ns: int, *, stop_when_done: bool) -> None:
+    def advance(until_ns: int) -> None:
         nonlocal circuits, lasts
         last_slot = -(-until_ns // fabric.slot_ns)
-        while network.slot < last_slot and not (stop_when_done and network.finished == len(flows)):
+        while datacenter.slot < last_slot and datacenter.finished < len(flows):
             while not lasts:
                 circuits, lasts = next(controller)
-            slots = min(lasts, last_slot - network.slot, _STRIDE_SLOTS)
-            network.run(circuits, slots)
+            slots = min(lasts, last_slot - datacenter.slot, _STRIDE_SLOTS)
+            datacenter.run(circuits, slots)
             lasts -= slots
 
-    advance(duration_ns or end_ns, stop_when_done=True)
-    finish_ns = np.asarray(network.finish_ns)
+    advance(duration_ns or end_ns)
+    finish_ns = np.asarray(datacenter.finish_ns)
     measured_ns = duration_ns or min(finish_ns.max(initial=1), end_ns)
     measured_bits = 8e9 / (np.ceil(measured_ns / fabric.slot_ns) * fabric.slot_ns)
     hosts_bps = links.host_rates_bps(setup).sum(dtype=np.float64) * setup.hosts_per_rack
-    downlinks = network.delivered_bytes * measured_bits / hosts_bps
-    uplinks = network.circuit_bytes * measured_bits / sum(fabric.tor_rates_bps())
-    advance(end_ns, stop_when_done=True)
+    downlinks = datacenter.delivered_bytes * measured_bits / hosts_bps
+    uplinks = datacenter.circuit_bytes * measured_bits / sum(fabric.tor_rates_bps())
+    advance(end_ns)
 
-    start_ns, reached_ns = np.asarray(network.start_ns), int(network.slot) * fabric.slot_ns
+    start_ns, reached_ns = np.asarray(datacenter.start_ns), int(datacenter.slot) * fabric.slot_ns
     started, sizes = start_ns < reached_ns, links.with_headers(flows[:, 3], setup)
     # Each of the three is counted on its own, so the check can fail.
-    if sizes[started].sum() != network.delivered_bytes + network.queued_bytes():
+    if sizes[started].sum() != datacenter.delivered_bytes + datacenter.queued_bytes():
         raise VermilionError(
             f"The simulation of {system.name} did not conserve bytes; this is a bug."
         )
     injected = int(flows[started, 3].sum())
-    delivered = int(links.without_headers(sizes - np.asarray(network.receivers.left), setup).sum())
+    delivered = int(
+        links.without_headers(sizes - np.asarray(datacenter.receivers.left), setup).sum()
+    )
     return Completions(
         start_ns=start_ns,
         finish_ns=finish_ns,
@@ -84,7 +86,7 @@ def simulate(
         injected_bytes=injected,
         delivered_bytes=delivered,
         queued_bytes=injected - delivered,
-        hop_bytes=np.trim_zeros(np.asarray(network.hop_bytes), "b").tolist(),
+        hop_bytes=np.trim_zeros(np.asarray(datacenter.hop_bytes), "b").tolist(),
         downlink_utilization=float(downlinks),
         uplink_utilization=float(uplinks),
     )

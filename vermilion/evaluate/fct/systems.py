@@ -15,8 +15,8 @@ from node_agent.custom_estimator import CustomEstimator
 from node_agent.estimator import Estimator
 from vermilion.evaluate.fct import links
 from vermilion.evaluate.fct.cases import System
+from vermilion.evaluate.fct.forwarding.datacenter import Datacenter
 from vermilion.evaluate.fct.forwarding.expander import Opera
-from vermilion.evaluate.fct.forwarding.network import Network
 from vermilion.evaluate.fct.forwarding.packets import PacketOpera
 from vermilion.evaluate.fct.forwarding.relaying import RotorLB, Valiant
 from vermilion.evaluate.fct.parameters import Setup
@@ -34,16 +34,16 @@ Carried = float | NDArray[np.float64]  # by a switch's links in one interval: al
 
 def build_system(
     system: System, setup: Setup, workload: FlowSet, seed: int
-) -> tuple[Network, Controller]:
+) -> tuple[Datacenter, Controller]:
     if system.algorithm is None:
         return _baseline(system.name, setup, workload, seed)
-    network, config = Network(setup, workload), setup.agents(str(system.algorithm), seed)
+    datacenter, config = Datacenter(setup, workload), setup.agents(str(system.algorithm), seed)
     algorithm = _loaded(system.algorithm, config, 0)
     if system.closed_loop:
         estimators = [_estimator(setup, config, tor) for tor in range(setup.fabric.tors)]
-        return network, _closed_loop(network, config, algorithm, estimators)
+        return datacenter, _closed_loop(datacenter, config, algorithm, estimators)
     schedule = schedule_for(workload.average, setup.fabric, algorithm)
-    return network, _forever(np.ascontiguousarray(schedule.slots, dtype=np.int16))
+    return datacenter, _forever(np.ascontiguousarray(schedule.slots, dtype=np.int16))
 
 
 def _loaded(choice: str | Plugin, config: Config, tor: int) -> Any:
@@ -61,7 +61,7 @@ def _estimator(setup: Setup, config: Config, tor: int) -> Estimator | CustomEsti
 
 def _baseline(
     system: str, setup: Setup, workload: FlowSet, seed: int
-) -> tuple[Network, Controller]:
+) -> tuple[Datacenter, Controller]:
     fabric = setup.fabric
     if system in ("rotornet", "sirius"):
         cell_bytes = links.cell_bytes(setup).max(axis=1)
@@ -75,8 +75,8 @@ def _baseline(
         if setup.packet_bytes:
             return PacketOpera(setup, workload, cycle, distances, seed), _forever(cycle)
         return Opera(setup, workload, distances), _forever(cycle)
-    network = Network(setup, workload)
-    return network, _greedy(network, setup)
+    datacenter = Datacenter(setup, workload)
+    return datacenter, _greedy(datacenter, setup)
 
 
 def _forever(cycle: Circuits) -> Controller:
@@ -88,7 +88,7 @@ def _by_pair(counters: NDArray[np.int64], tors: int) -> NDArray[np.int64]:
 
 
 def _closed_loop(
-    network: Network,
+    datacenter: Datacenter,
     config: Config,
     algorithm: Algorithm,
     estimators: list[Estimator | CustomEstimator],
@@ -99,9 +99,12 @@ def _closed_loop(
     active = plain_rotor(fabric)
     pending: dict[int, Circuits] = {}  # by the period in which they activate
     for period in count():
-        arrived = _by_pair(network.arrived, fabric.tors)
+        arrived = _by_pair(datacenter.arrived, fabric.tors)
         counters = zip(
-            estimators, arrived - counted, _by_pair(network.voqs.backlog, fabric.tors), strict=True
+            estimators,
+            arrived - counted,
+            _by_pair(datacenter.voqs.backlog, fabric.tors),
+            strict=True,
         )
         rows = {
             tor: pack_row(estimator.update(bytearray(new), bytearray(queued)), config)
@@ -115,7 +118,7 @@ def _closed_loop(
         yield active, fabric.slots - fabric.round_robin_slots
 
 
-def _greedy(network: Network, setup: Setup) -> Controller:
+def _greedy(datacenter: Datacenter, setup: Setup) -> Controller:
     """Matchings chosen from the VOQs as one interval starts run throughout the next."""
     fabric = setup.fabric
     slots = max(1, -(-setup.greedy_interval_ns // fabric.slot_ns))
@@ -124,7 +127,7 @@ def _greedy(network: Network, setup: Setup) -> Controller:
     by_switch = slots * links.cell_bytes(setup).T.astype(np.float64)
     carried_bytes = [by_tor if np.ptp(by_tor) else float(by_tor[0]) for by_tor in by_switch]
     while True:
-        backlog = _by_pair(network.voqs.backlog, fabric.tors)
+        backlog = _by_pair(datacenter.voqs.backlog, fabric.tors)
         yield np.where(matchings == idle, -1, matchings)[np.newaxis], slots
         matchings = heaviest_matchings(backlog, matchings, carried_bytes)
 

@@ -1,10 +1,10 @@
 cimport cython
 from libc.stdint cimport int64_t
 
-from vermilion.evaluate.fct.forwarding.network cimport Network
+from vermilion.evaluate.fct.forwarding.datacenter cimport Datacenter
 
 
-cdef class RotorLB(Network):
+cdef class RotorLB(Datacenter):
     cdef int64_t relayed_slot
     cdef int64_t[:, ::1] relay_bytes
     cdef int64_t[::1] waiting, wanted

@@ -5,12 +5,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from vermilion.evaluate.fct.forwarding.network import Network
+from vermilion.evaluate.fct.forwarding.datacenter import Datacenter
 from vermilion.evaluate.fct.parameters import Setup
 from vermilion.evaluate.fct.workload import FlowSet
 
 
-class RotorLB(Network):
+class RotorLB(Datacenter):
     """A circuit carries relayed bytes, then direct ones, then what its far end agrees to relay."""
 
     def __init__(self, setup: Setup, workload: FlowSet, relay_bytes: NDArray[np.int64]) -> None:

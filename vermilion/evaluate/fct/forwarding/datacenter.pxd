@@ -4,7 +4,7 @@ from libc.stdint cimport int16_t, int64_t
 from vermilion.evaluate.fct.forwarding.queues cimport FlowQueues, RelayQueues
 
 
-cdef class Network:
+cdef class Datacenter:
     cdef int64_t tors, switches, hosts, hosts_per_rack, slot_ns, propagation_ns, packet_bytes
     cdef int64_t header_bytes, row, known
     cdef double end_ns

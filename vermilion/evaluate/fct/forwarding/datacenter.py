@@ -14,7 +14,7 @@ from vermilion.evaluate.fct.workload import FlowSet
 FLUID_TURN_BYTES = 4096  # what a flow sends before the next one's turn: one large packet
 
 
-class Network:
+class Datacenter:
     """Sends every byte over a direct circuit. Other systems replace `_open_circuits`, `_forward`.
 
     A slot is dark first and then lit. Within it the stages run one after another, so a byte can
