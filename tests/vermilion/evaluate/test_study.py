@@ -105,3 +105,15 @@ def test_an_unguarded_script_can_use_several_jobs(tmp_path):
     )
     shown = subprocess.check_output([sys.executable, tmp_path / "script.py"])
     assert json.loads(shown) == evaluate_fct(jobs=1, **options)
+
+
+def test_a_rank_given_as_a_percentile_gets_a_notice():
+    _, [notice] = study(percentiles="50,0.999", system="optimal")
+    assert "is read as 0.999%" in notice
+    assert notice.endswith("--percentiles 99.9.")
+
+
+def test_the_greedy_system_is_not_passed_off_as_the_greedy_schedulers_open_loop():
+    _, [notice] = study(algorithm="greedy")
+    assert "another design" in notice
+    assert study(system="greedy,optimal-closed-loop")[1] == []

@@ -63,6 +63,11 @@ def choose_cases(settings: Settings, setup: Setup, notify: Notify) -> list[tuple
             "--round-robin-switches does not affect the systems that have no round-robin phase: "
             f"{', '.join(baselines)}."
         )
+    if {"greedy", "greedy" + CLOSED_LOOP} <= {system.name for system, _ in cases}:
+        notify(
+            f"greedy{CLOSED_LOOP} is Vermilion's period filled by the greedy scheduler. The system "
+            "greedy is another design, with no period and no round-robin phase."
+        )
     if isinstance(setup.estimator, Plugin) and not any(system.closed_loop for system, _ in cases):
         notify(f"The estimator {setup.estimator} is not used, since no system is a closed loop.")
     return cases

@@ -91,6 +91,12 @@ def evaluate_fct(
 def plan_study(settings: Settings, notify: Notify) -> Study:
     inputs = read_inputs(settings, notify)
     traffic, setup = inputs.traffic, inputs.setup
+    for percent in settings.percentiles:
+        if float(percent) < 1:
+            notify(
+                f"--percentiles {percent} is read as {percent}%, among the fastest flows; "
+                f"rank {percent} is --percentiles {float(percent) * 100:g}."
+            )
     bound_ns = None
     if isinstance(traffic, FlowSet):
         bound_ns = job_bound_ns(traffic.flows, traffic.triggers, setup)
