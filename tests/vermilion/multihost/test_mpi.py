@@ -107,7 +107,7 @@ def test_a_cluster_on_three_hosts_survives_a_cut_link(inside, bench, cli, tmp_pa
 
     run(*inside(HOSTS[0]), "nft", "delete table ip cut")
     bench.until(lambda: latest_votes(0, "switch-0") == [3])
-    code = "tor.inject(dst=0, size='1MB'); cluster.wait(3); print(cluster.status().down)"
+    code = "flow = tor.inject(dst=0, size='1MB'); cluster.wait(3); print(cluster.status().down)"
     assert operator("repl", "2", "-c", code) == "[]\n"
     assert "switch" in operator("top").lower()
     operator("stop")
