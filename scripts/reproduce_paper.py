@@ -124,7 +124,7 @@ def by_the_authors_measure(results: list[Result]) -> str:
             tables["10 MB up, 99th"].append((system, load, tail(-1, "99", runs)))
             used = over_seeds((run["downlink_utilization"] for run in runs), "{:.1%}".format)
             tables["utilization"].append((system, load, used))
-        for system in BASELINES:
+        for system in (name for name in BASELINES if name in systems):
             pairs = list(zip(systems["paper"], systems[system], strict=True))
             cuts[system].append([1 - short_ns(ours) / short_ns(other) for ours, other in pairs])
             tables["cut"].append((system, load, over_seeds(cuts[system][-1], "{:.1%}".format)))
@@ -139,8 +139,10 @@ def by_the_authors_measure(results: list[Result]) -> str:
     return "\n\n".join(grid(name, cells) for name, cells in tables.items())
 
 
-def seeded(load: str, duration: str, drain: str, *more: str, seeds: int = 3) -> list[str]:
-    line = " ".join([AUTHORS, *more, f"--load {load} --duration {duration} --drain {drain}"])
+def seeded(
+    load: str, duration: str, drain: str, *more: str, seeds: int = 3, base: str = AUTHORS
+) -> list[str]:
+    line = " ".join([base, *more, f"--load {load} --duration {duration} --drain {drain}"])
     return [f"{line} --seed {seed}" for seed in range(seeds)]
 
 
@@ -173,6 +175,12 @@ STUDIES: dict[str, tuple[list[str], Summary]] = {
     "claims-packets": (
         seeded("5%", "150ms", "5ms", "--packet-size 1500")
         + seeded("60%", "15ms", "5ms", "--packet-size 1500", seeds=1),
+        by_the_authors_measure,
+    ),
+    "claims-spread": (
+        seeded(
+            "5%", "400ms", "40ms", "--round-robin-switches 4 --system paper", base=AUTHORS_SETUP
+        ),
         by_the_authors_measure,
     ),
     "fct": ([PAPER], by_load),
