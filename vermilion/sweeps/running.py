@@ -84,6 +84,8 @@ class Sweep:
     def run(self, executor: Any, jobs: int | None) -> list[Row]:
         if executor is not None and jobs is not None:
             raise InputError("Give either --jobs or an executor such as --dask, not both.")
+        if isinstance(executor, type):
+            raise InputError(f"Give an executor, not its class: executor={executor.__name__}().")
         if hasattr(executor, "get_executor"):  # a Dask client, whose own futures are not these
             executor = executor.get_executor(pure=False)
         if executor is not None and not hasattr(executor, "submit"):

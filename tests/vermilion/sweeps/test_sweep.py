@@ -211,3 +211,8 @@ def test_a_point_that_broke_an_invariant_is_not_passed_over(monkeypatch, capsys)
     assert "1 of 1 points have `warnings` or `violations`" in capsys.readouterr().err
     assert "error: at k=2: The run broke bytes_conserved" in table.notes_on(rows, ["k"])[0]
     assert "1 of 1 points broke" in table.draw(rows, ["k"]).get_suptitle()
+
+
+def test_an_executors_class_is_refused():
+    with pytest.raises(vermilion.InputError, match=r"executor=ThreadPoolExecutor\(\)"):
+        vermilion.sweep(3, vary={"k": [2]}, executor=ThreadPoolExecutor)
