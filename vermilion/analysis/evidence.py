@@ -67,11 +67,6 @@ class Evidence:
     unbalanced: dict[str, tuple[int, int]] = field(default_factory=dict)  # first period, bytes
     misdelivered: dict[str, int] = field(default_factory=dict)  # first period
 
-    @property
-    def fct_us(self) -> "array[float]":
-        """Of every flow whose last byte left, damaged or not."""
-        return self.flows.fct_us
-
     def voters(self, epoch: int, digest: str | None, *, cast: bool = False) -> int:
         """A bit for each ToR that computed that digest, or any. `cast` counts only votes."""
         mask, count = 0, self.run.info.config.fabric.tors
