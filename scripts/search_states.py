@@ -15,8 +15,9 @@ from vermilion.verification.sources import interpret
 SEARCHES = (
     "--epochs 1 --switches 1",
     "--epochs 3 --switches 1 --faults-from 2",
-    "--epochs 3 --faults-from 2.5",
-    "--epochs 3 --faults-from 2.5 --round-robin-switches 1",
+    "--epochs 3 --faults-from 3",
+    "--epochs 3 --faults-from 3 --round-robin-switches 1",
+    "--epochs 3 --faults-from 2 --faults-until 4 --no-crash --round-robin-switches 1",
 )
 
 

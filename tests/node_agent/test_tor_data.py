@@ -47,6 +47,11 @@ def test_demand_cells_follow_each_switchs_announcement_for_that_interval_only():
     assert tor.recoveries()["stayed_dark"] == 2
 
 
+def test_a_step_without_demand_cells_needs_no_announcement_and_heeds_none():
+    tor = hear(busy(), 0, announcement=told(None, 0, 0, 0, 0, 0)).to(0.9).forget()
+    assert routes(tor.to(1).sent()) == ROUND_ROBIN
+
+
 def test_in_a_spread_phase_they_follow_the_last_periods():
     tor = busy(width=1)
     assert routes(tor.to(0).sent()) == {0: [None, None, 4, None], 1: [None, 3, None, 0]}

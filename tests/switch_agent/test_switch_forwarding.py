@@ -123,7 +123,8 @@ def test_it_tells_all_of_a_tor_that_cannot_hear_it():
     def deaf(switch):
         return {tuple(down.deaf) for _, down in switch.sent()}
 
-    switch = running(1).give(2.1, *rows(2, [3, 1], deaf=True), data(2, 0, tor=3), *rows(1, [1]))
+    switch = running(1).give(2.1, data(2, 0, tor=1), *rows(2, [3, 1], deaf=True))
+    switch.give(2.2, data(2, 0, tor=3), *rows(1, [1]))
     assert deaf(switch.to(2.5)) == {(1, 3)}
     assert deaf(switch.give(3.1, *rows(3, [3])).to(3.5)) == {(1,)}
 
