@@ -29,6 +29,7 @@ from controlplane.protocol.events import (
     FlowCompleted,
     PeersChanged,
     PluginFailed,
+    QueuesSampled,
     RowSent,
     ScheduleComputed,
 )
@@ -50,6 +51,11 @@ if not cython.compiled:  # or else the .pxd file imports it
     from controlplane.protocol.cell_sums import bytes_in
 
 ROW_LOG_PERIODS = 64  # an unchanged row is logged this often, for logs that lose their start
+
+
+def _samples_queues(age: int) -> bool:
+    """Ever less often, since a line has a number for each destination."""
+    return age >= 4 and age % (1 << (age.bit_length() - 3)) == 0
 
 
 def _forget_before(period: int, by_period: dict[int, Any]) -> None:
@@ -149,6 +155,7 @@ class Tor(Agent):
     def finish(self, now: int) -> None:
         self._take_in_traffic(self.clock.period_at(now))
         self._log_queue_events()
+        self._log(QueuesSampled(self.queues.queued_bytes()))
 
     def queued_bytes(self) -> int:
         return self.queues.total_bytes()
@@ -254,6 +261,8 @@ class Tor(Agent):
         elapsed = self.period - self._counted_period
         self._take_in_traffic(self.period)
         self.ledger.injected_earlier = self.ledger.injected
+        if _samples_queues(self.period - self.first_period):
+            self._log(QueuesSampled(self.queues.queued_bytes()))
         # The last period's final bytes may or may not have been read yet, so it is left open.
         _forget_before(self.period - 1, self.ledger.delivered_lately)
         if not self.player.is_steady:

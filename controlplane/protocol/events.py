@@ -99,6 +99,12 @@ class FlowDropped(Event):
     bytes: int
 
 
+class QueuesSampled(Event):
+    """Logged four times each time that a life's age doubles, and as it stops."""
+
+    queued_bytes: list[int]  # by destination
+
+
 class RowSent(Event):
     """Logged when the row differs from the last, and now and then regardless."""
 

@@ -3,10 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from controlplane.model.config import Config
-from controlplane.model.rows import unpack
 from controlplane.protocol.events import LedgerTotals
 
 _MOST_SAMPLES = 64
@@ -19,8 +17,6 @@ class _Sample(NamedTuple):
     period: int
     backlog_bytes: int  # with what overflowed, since a full queue has not stopped growing
     injected_bytes: int
-    row: bytes
-    rates_bps: list[int]
 
 
 class Growth(NamedTuple):
@@ -33,20 +29,26 @@ class BacklogWatch:
     """Keeps evenly spaced samples of one life of a ToR."""
 
     def __init__(self) -> None:
-        self.row = b""
-        self.rates_bps: list[int] = []
         self.due_period = 0
         self._spacing = 1
         self._samples: list[_Sample] = []
+        self._queues: list[tuple[int, list[int]]] = []  # a period, and bytes by destination
+        self._last_drops: dict[int, int] = {}  # by destination, the period
+
+    def add_queues(self, period: int, queued_bytes: list[int]) -> None:
+        self._queues.append((period, queued_bytes))
+
+    def add_dropped_flow(self, period: int, dst: int) -> None:
+        self._last_drops[dst] = period
 
     def add(self, period: int, ledger: LedgerTotals) -> None:
         backlog = ledger.queued + ledger.lost.get("queue_overflow", 0)
-        self._samples.append(_Sample(period, backlog, ledger.injected, self.row, self.rates_bps))
+        self._samples.append(_Sample(period, backlog, ledger.injected))
         if len(self._samples) > _MOST_SAMPLES:
             self._samples, self._spacing = self._samples[::2], 2 * self._spacing
         self.due_period = period + self._spacing
 
-    def growth(self, config: Config, tor: int) -> Growth | None:
+    def growth(self, config: Config) -> Growth | None:
         if not (width := len(self._samples) // (2 * _WINDOWS)):
             return None
         late = self._samples[-width * _WINDOWS :]
@@ -67,26 +69,18 @@ class BacklogWatch:
         rising = rises.min() > 0 or (rises.min() == 0 and lows[0] > 0 and (rises > 0).sum() > 1)
         if grown < least or draining or not rising:
             return None
-        return Growth(first.period, grown, _destinations(first, last, config, tor))
+        return Growth(first.period, grown, self._destinations(first.period, config))
 
-
-def _destinations(first: _Sample, last: _Sample, config: Config, tor: int) -> list[int]:
-    """The backlog estimator's row is a pair's arrivals and its queue, up to a period's capacity."""
-    fabric = config.fabric
-    capacity = fabric.tor_rates_bps()[tor] * fabric.period_ns / 8e9
-    (row_before, steady_before), (row, steady) = (_bytes_of(s, config) for s in (first, last))
-    growing = steady > capacity
-    if config.estimator == "backlog":
-        queued = row - steady
-        grew = queued - (row_before - steady_before) > np.maximum(fabric.cell_bytes, queued / 10)
-        growing |= grew | (queued > 0.9 * min(capacity, config.queue_bytes))
-    wanted = (row > 0) | (steady > 0)
-    return np.flatnonzero(wanted if wanted.sum() == 1 else growing).tolist()
-
-
-def _bytes_of(sample: _Sample, config: Config) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """By destination, for a period: the row, and the steady arrivals."""
-    fabric = config.fabric
-    row = unpack(sample.row.ljust(2 * fabric.tors, b"\0"), 1, fabric.tors, fabric, config.quantizer)
-    rates_bps = sample.rates_bps if len(sample.rates_bps) == fabric.tors else [0] * fabric.tors
-    return row[0].astype(np.float64), np.array(rates_bps, np.float64) * fabric.period_ns / 8e9
+    def _destinations(self, since: int, config: Config) -> list[int]:
+        """Those whose queues grew or overflowed, the most grown first."""
+        if not self._queues:
+            return []
+        _, before = min(self._queues, key=lambda sample: abs(sample[0] - since))
+        queued = np.array(self._queues[-1][1], np.float64)
+        grown = queued - np.array(before, np.float64)
+        growing = (grown > config.fabric.cell_bytes) | (queued > 0.9 * config.queue_bytes)
+        growing |= np.isin(
+            range(len(queued)), [dst for dst, period in self._last_drops.items() if period >= since]
+        )
+        dsts = np.flatnonzero(growing if growing.any() else grown > 0).tolist()
+        return sorted(dsts, key=lambda dst: -grown[dst])

@@ -6,6 +6,7 @@ from controlplane.model.config import ALGORITHMS
 from controlplane.model.names import is_tor, tor_name
 from vermilion.analysis.accounts import Accounts
 from vermilion.analysis.audit import same_rows_same_bytes
+from vermilion.analysis.backlog import Growth
 from vermilion.analysis.evidence import Evidence
 from vermilion.analysis.flows import FlowAccounts
 from vermilion.text.phrases import counted, few, name_ranges, percent
@@ -105,11 +106,24 @@ def _backlog(evidence: Evidence, end: int) -> Iterator[str]:
         more = f" and {len(pairs) - _NAMED_PAIRS:,} more" * (len(pairs) > _NAMED_PAIRS)
         places.append(f"for {counted(len(pairs), 'pair')}: {', '.join(pairs[:_NAMED_PAIRS])}{more}")
     if unclear := [tor_name(tor) for tor, growth in growths.items() if not growth.dsts]:
-        places.append(f"at {name_ranges(unclear)}, whose rows do not show for which destinations")
+        places.append(f"at {name_ranges(unclear)}, whose logs do not show for which destinations")
     size_bytes = sum(growth.size_bytes for growth in growths.values())
     since = min(growth.since_period for growth in growths.values())
     yield (
-        f"The backlog keeps growing, by {format_size(size_bytes)} since period {since:,}, "
-        f"{'; and '.join(places)}. More is offered there than is carried, so queues and "
-        "completion times depend on the run's length."
-    )
+        f"The backlog keeps growing, by {format_size(size_bytes)} from period {since:,} to the "
+        f"end, {'; and '.join(places)}. More arrived there in that time than was carried, so "
+        "queues and completion times depend on the run's length."
+    ) + _backlog_cause(evidence, growths, end)
+
+
+def _backlog_cause(evidence: Evidence, growths: dict[int, Growth], end: int) -> str:
+    down = []
+    for dst in sorted({dst for growth in growths.values() for dst in growth.dsts}):
+        history = evidence.histories[tor_name(dst)]
+        if history.lives and history.is_gone(history.lives[-1], end):
+            down.append(dst)
+    text = f" Down at the end: {name_ranges([tor_name(dst) for dst in down])}." if down else ""
+    others = [src for src, growth in growths.items() if set(growth.dsts).difference(down)]
+    if any(evidence.histories[tor_name(src)].lives[-1].flows.started for src in others):
+        text += " Large flows can grow a backlog with no lasting overload; a longer run would tell."
+    return text

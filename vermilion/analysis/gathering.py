@@ -99,7 +99,7 @@ class _Reader:
         own: dict[type[Event], _Handler] = (
             {
                 events.ScheduleComputed: self._computed,
-                events.RowSent: self._row,
+                events.QueuesSampled: self._queues,
                 events.CellsReceived: self._cells,
                 events.FlowCompleted: self._flow_ended,
                 events.FlowDropped: self._flow_ended,
@@ -133,11 +133,12 @@ class _Reader:
     def conclude_tor(self) -> None:
         evidence = self._evidence
         evidence.flows.cells[self._index].merge()
-        if growth := self._backlog.growth(evidence.run.info.config, self._index):
+        if growth := self._backlog.growth(evidence.run.info.config):
             evidence.growths[self._index] = growth
 
-    def _row(self, _: Life, event: events.RowSent, _period: int, _when: float) -> None:
-        self._backlog.row = event.row
+    def _queues(self, life: Life, event: events.QueuesSampled, period: int, _: float) -> None:
+        if period < life.replaced_from and len(event.queued_bytes) == self._fabric.tors:
+            self._backlog.add_queues(period, event.queued_bytes)
 
     def _computed(
         self, _: Life, event: events.ScheduleComputed, _period: int, _when: float
@@ -170,9 +171,9 @@ class _Reader:
             self._evidence.flows.add_sent(self._index, event, period)
         else:
             self._evidence.flows.dropped += 1
+            self._backlog.add_dropped_flow(period, event.dst)
 
     def _traffic(self, life: Life, event: events.TrafficChanged, _period: int, _: float) -> None:
-        self._backlog.rates_bps = event.rates_bps
         if event.dst is None and not event.description.endswith("-> all cleared"):
             name, windows = _WINDOW.subn("", event.description)
             if not (windows and life.flows.feeds and life.flows.feeds[-1][1] == name):

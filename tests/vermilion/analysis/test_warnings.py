@@ -55,17 +55,30 @@ def test_dark_cells_are_a_warning_that_names_the_cause(simulate, action, keys, c
     assert cause in warning(found, "stayed dark")
 
 
-@pytest.mark.parametrize("options", [{}, {"queue_size": "1MB"}, {"quantizer": "paper"}])
+@pytest.mark.parametrize(
+    "options", [{}, {"queue_size": "1MB"}, {"quantizer": "paper"}, {"estimator": "arrivals"}]
+)
 def test_a_growing_backlog_names_its_pairs(simulate, options):
     faults = [(2, "kill", {"target": "tor-3"})]
     found = simulate(6, faults, traffic="uniform", load=0.3, periods=60, **options).sound_report()
     pairs = re.findall(r"(\d) -> (\d)", warning(found, "keeps growing"))
     assert sorted(pairs) == [(src, "3") for src in "01245"]
+    assert warning(found, "keeps growing").endswith("Down at the end: tor-3.")
 
 
-def test_a_backlog_whose_pairs_the_rows_do_not_show_names_its_tors(simulate):
+def test_an_overload_names_every_pair_and_is_not_put_down_to_flows(simulate):
     found = simulate(6, traffic="uniform", load=2, periods=30, estimator="arrivals").sound_report()
-    assert "at tor-0..5, whose rows" in warning(found, "keeps growing")
+    assert "for 30 pairs" in (text := warning(found, "keeps growing"))
+    assert "Large flows" not in text
+
+
+@pytest.mark.parametrize("options", [{}, {"queue_size": "2MB"}])
+def test_a_backlog_of_flows_names_their_pair_and_may_pass(simulate, tmp_path, options):
+    lines = [f"1 2 3000000 {20_000 * at}\n1 3 5000 {20_000 * at}\n" for at in range(20)]
+    (path := tmp_path / "flows.txt").write_text("".join(lines))
+    run = simulate(4, traffic=str(path), input_format="htsim", periods=20, **options)
+    assert "for 1 pair: 1 -> 2." in (text := warning(run.sound_report(), "keeps growing"))
+    assert "a longer run would tell" in text
 
 
 def test_a_backlog_that_is_draining_is_no_warning(simulate):
