@@ -22,6 +22,8 @@ COMPILER_ERRORS = (CCompilerError, ExecError, PlatformError)
 FLAGS = ["-g0", "-w", "-pipe", '-DCYTHON_SMALL_CODE=__attribute__((cold,optimize("O0")))']
 # These mostly handle Python objects, where -O3 takes longer and gains nothing.
 MOSTLY_OBJECTS = ("controlplane/runtime/", "node_agent/", "switch_agent/")
+# Classes whose constructors run in every period. The others' are not optimized.
+OFTEN_MADE = re.compile(rb"\d(Gather|Ballot|FlowShare|Placement)___init__")
 CYTHON_OPTIONS = {
     "build_dir": "build/cython",
     "shared_utility_qualified_name": SHARED,
@@ -38,15 +40,16 @@ def optimization(source: Path) -> list[str]:
     return ["-O3"]
 
 
-def mark_slow_constructors(c_file: Path) -> None:
-    """Binding typed memoryviews takes much C to compile, and optimizing it makes it no faster."""
+def mark_cold_functions(c_file: Path) -> None:
+    """Optimizing what runs once a life or once a simulation takes long, and gains nothing."""
 
     def marked(function: re.Match[bytes]) -> bytes:
-        binds = b"_to_MemoryviewSlice_" in function[0]
-        return b"CYTHON_SMALL_CODE " * binds + function[0]
+        return b"CYTHON_SMALL_CODE " * (not OFTEN_MADE.search(function[0])) + function[0]
 
-    constructor = rb"(?ms)^static int __pyx_pf_\w+__init__\([^\n]*\{$.*?^\}$"
-    c_file.write_bytes(re.sub(constructor, marked, c_file.read_bytes()))
+    cold = rb"(?m)^static int __pyx_pf_\w+__init__\([^\n]*\{$"
+    if c_file.stem == SHARED.rpartition(".")[2]:  # memoryviews are only ever bound there
+        cold = rb"(?mi)^static (?!CYTHON_)[^(\n]*(memoryview|memview|__pyx_array)[^\n]*\) \{$"
+    c_file.write_bytes(re.sub(cold, marked, c_file.read_bytes()))
 
 
 def extensions() -> list[Extension]:
@@ -57,6 +60,8 @@ def extensions() -> list[Extension]:
         for path in sorted(Path(package).rglob("*.py"))
         if path.is_file() and path.read_bytes().startswith(b"# cython:")
     ]
+    if deferred := os.getenv("_VERMILION_DEFERRED"):  # by scripts/install.py
+        sources = [path for path in sources if not path.is_relative_to(deferred)]
     sources.sort(key=lambda path: -path.stat().st_size)
     return [Extension(SHARED, [], extra_compile_args=["-O1", *FLAGS], optional=True)] + [
         Extension(
@@ -137,7 +142,7 @@ class BuildChanged(build_ext):
         def build(extension: Extension, wanted: str, translation: Future[list[Extension]]) -> str:
             in_c = copy.copy(extension)
             in_c.sources = translation.result()[0].sources
-            mark_slow_constructors(Path(in_c.sources[0]))
+            mark_cold_functions(Path(in_c.sources[0]))
             self.build_extension(in_c)
             self.stamp(extension.name).write_text(wanted)
             return extension.name

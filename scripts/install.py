@@ -1,6 +1,7 @@
-"""Usage: install.py run|dev. Makes .venv and the compiled modules match the checkout.
+"""Usage: install.py run|all|dev. Makes .venv and the compiled modules match the checkout.
 
-It runs before anything is installed, so it uses the standard library alone.
+`run` leaves out the flow simulator, which no cluster needs, and which asks for `all` when first
+used. It runs before anything is installed, so it uses the standard library alone.
 """
 
 import fcntl
@@ -24,6 +25,8 @@ COMPILED_STAMP = ROOT / "build" / "compiled"
 COMPILE_LOG = ROOT / "build" / "compile.log"
 INSTALL_LOG = VENV / "install.log"
 LOCK = ROOT / "build" / "install.lock"  # older commits wait for as long as .venv.lock exists
+DEFERRED = "vermilion/evaluate/fct/forwarding"
+DEFERRED_STAMP = ROOT / "build" / "deferred"
 SECONDS_BETWEEN_LINES = 3
 
 
@@ -127,10 +130,13 @@ def holds(stamp: Path, fingerprint: str) -> bool:
 
 
 def is_installed(kind: str) -> bool:
-    return Path(PYTHON).exists() and holds(VENV / f".installed-{kind}", packages_fingerprint())
+    packages = "dev" if kind == "dev" else "run"
+    return Path(PYTHON).exists() and holds(VENV / f".installed-{packages}", packages_fingerprint())
 
 
-def is_compiled() -> bool:
+def is_compiled(kind: str) -> bool:
+    if kind != "run" and DEFERRED_STAMP.exists():
+        return False
     return holds(COMPILED_STAMP, compiled_fingerprint(sources_fingerprint()))
 
 
@@ -165,26 +171,32 @@ def update(kind: str) -> None:
         with pip_install("installing the build tools", *tools) as installing:
             progress.wait(installing)
     build = [PYTHON, "setup.py", "-q", "build_ext", "--inplace"]
-    with Step("compiling", COMPILE_LOG, build) as compiling:
+    defers = (
+        kind == "run" and (ROOT / DEFERRED).is_dir() and not any((ROOT / DEFERRED).glob("*.so"))
+    )
+    with Step("compiling", COMPILE_LOG, build, _VERMILION_DEFERRED=DEFERRED * defers) as compiling:
         if installs:
             project = ["--no-build-isolation", "--editable", ".[dev]" if kind == "dev" else "."]
             with pip_install("installing packages", *project) as installing:
                 progress.wait(installing, compiling)
-            for name in {"run", kind}:
+            for name in ("run", "dev") if kind == "dev" else ("run",):
                 (VENV / f".installed-{name}").write_text(packages)
         progress.wait(compiling)
     COMPILED_STAMP.write_text(compiled_fingerprint(sources))
+    DEFERRED_STAMP.unlink(missing_ok=True)
     if "not compiled:" in compiling.output():
         print(
             "warning: the C compiler is missing or failed, so Vermilion will run far more slowly. "
             f"See {COMPILE_LOG}, and docs/install.md.",
             file=sys.stderr,
         )
+    elif defers:
+        DEFERRED_STAMP.touch()
     print(f"Ready after {progress.seconds():.0f} s.", file=sys.stderr)
 
 
 def main(kind: str) -> None:
-    if is_installed(kind) and is_compiled():
+    if is_installed(kind) and is_compiled(kind):
         return
     # Two first launches at once must not install over each other. The lock ends with its holder.
     LOCK.parent.mkdir(exist_ok=True)
@@ -194,7 +206,7 @@ def main(kind: str) -> None:
         except BlockingIOError:
             print(f"Waiting for another command to set up {VENV} ...", file=sys.stderr)
             fcntl.flock(lock, fcntl.LOCK_EX)
-        if not (is_installed(kind) and is_compiled()):
+        if not (is_installed(kind) and is_compiled(kind)):
             update(kind)
 
 

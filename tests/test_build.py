@@ -126,6 +126,21 @@ def test_only_what_changed_is_compiled_again_and_nothing_stale_stays(checkout):
     assert not checkout.modules()
 
 
+def test_the_flow_simulator_is_compiled_when_first_used(checkout):
+    folder = "vermilion/evaluate/fct/forwarding"
+    checkout.write(f"{folder}/__init__.py", (ROOT / folder / "__init__.py").read_text())
+    checkout.write(f"{folder}/late.py", FILES["controlplane/plain.py"])
+    for package in ("vermilion", "vermilion/evaluate", "vermilion/evaluate/fct"):
+        checkout.write(f"{package}/__init__.py", "")
+    checkout.prepare()
+    assert not list((checkout.root / folder).glob("*.so"))
+    code = "from vermilion.evaluate.fct.forwarding import late; print(late.__file__)"
+    environment = os.environ | {"CC": str(checkout.root.parent / "cc")}
+    used = subprocess.check_output([sys.executable, "-c", code], cwd=checkout.root, env=environment)
+    assert used.endswith(b".so\n")
+    assert checkout.prepare() == ""
+
+
 def test_without_a_compiler_the_sources_run(checkout):
     assert "warning: the C compiler is missing" in checkout.prepare(CC="no-such-compiler")
     assert (checkout.value("plain"), checkout.value("scaled")) == ("1", "None")
