@@ -29,8 +29,8 @@ class FlowShare:
     def __len__(self) -> int:
         return len(self._ends)
 
-    def holds(self, number: int) -> bool:
-        return number in [flow.number for _, flow in self._ends]
+    def left_bytes(self, number: int) -> int:
+        return sum([end - self._level for end, flow in self._ends if flow.number == number])
 
     def add(self, flow: Flow) -> None:
         heappush(self._ends, (self._level + flow.size_bytes, flow))

@@ -70,8 +70,8 @@ class Queues:
         ]
         self._cell_bytes = bytearray(array("q", sizes))
 
-    def holds_flow(self, number: int) -> bool:
-        return True in [share.holds(number) for share in self._flows.values()]
+    def flow_left_bytes(self, number: int) -> int:
+        return sum([share.left_bytes(number) for share in self._flows.values()])
 
     def queued_bytes(self) -> list[int]:
         return array("q", self._backlog()).tolist()

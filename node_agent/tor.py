@@ -178,9 +178,8 @@ class Tor(Agent):
                 self.period, self.running(), self.queues, self._estimator.estimate
             )
         if isinstance(command, GetFlow):
-            return FlowState(
-                self.queues.holds_flow(command.flow), self._receipts.by_hand.get(command.flow)
-            )
+            left_bytes = self.queues.flow_left_bytes(command.flow)
+            return FlowState(left_bytes > 0, self._receipts.by_hand.get(command.flow), left_bytes)
         if isinstance(command, HasCells):
             self._log_cells()
             return CellsHeld(self._receipts.has_cells(command.src, command.first, command.last))

@@ -143,6 +143,7 @@ class FlowStarted(Answer):
 class FlowState(Answer):
     queued: bool
     completed: FlowCompleted | None  # kept for the latest flows that `StartFlow` began
+    left_bytes: int = 0  # still to send
 
 
 class CellsHeld(Answer):

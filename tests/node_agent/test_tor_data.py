@@ -154,7 +154,7 @@ def test_a_flow_by_hand_is_numbered_and_followed_to_its_end():
     assert [command(StartFlow(dst, 100)) for dst in (3, 0)] == [
         FlowStarted(n, True) for n in (1, 2)
     ]
-    assert (command(GetFlow(1)), tor.agent.queued_bytes()) == (FlowState(True, None), 200)
+    assert (command(GetFlow(1)), tor.agent.queued_bytes()) == (FlowState(True, None, 100), 200)
     assert (tor.ledger.flows_by_hand, len(tor.logged(TrafficChanged))) == (2, 2)
     assert tor.to(0).sent()[1][1].tags == pack_cells([1, 1], [1, 1])
     first, _ = tor.logged(FlowCompleted)

@@ -1,7 +1,6 @@
 """What `tor.inject(size=...)` returns: one flow, to wait for."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,10 +11,8 @@ from controlplane.protocol.commands import (
     CellsHeld,
     FlowState,
     GetFlow,
-    GetStatus,
     GetView,
     HasCells,
-    Status,
     View,
 )
 from controlplane.protocol.computation import plain_rotor
@@ -33,13 +30,6 @@ _FLIGHT_PERIODS = 3  # for its last cell to arrive, if no link is delayed
 
 class _UnknownError(VermilionError):
     """The ToRs can no longer tell what became of it, though their logs may."""
-
-
-class _Marks(NamedTuple):
-    """Both change while a flow is being sent."""
-
-    sent_bytes: int  # by its source, to anyone
-    queued_bytes: int | None  # for its pair; None if a steady rate could keep that level
 
 
 class Flow:
@@ -89,7 +79,7 @@ class Flow:
         attached, config, source = self._attached, self._attached.config, self._ends[0]
         updates = 3 * (config.update_periods + math.ceil(config.compute_delay_periods))
         patience_ns = (STALL_PERIODS + updates) * self._period_ns
-        hopeful_ns, marks = attached.roster().now_ns, None
+        hopeful_ns, left_bytes = attached.roster().now_ns, self.bytes
         while True:
             roster = attached.roster()
             if roster.pids.get(source) != self._before.pids.get(source):
@@ -101,32 +91,14 @@ class Flow:
                     return state.completed
                 if not state.queued:
                     raise _UnknownError(f"{source} no longer knows of it")
-            if roster.now_ns > hopeful_ns + patience_ns // 4:
-                planned = any(f.at_ns(self._period_ns) > roster.now_ns for f in roster.faults)
-                if not (obstacle := self._obstacle(roster)):
-                    before, marks = marks, self._marks()
-                    obstacle = self._standstill(before, marks)
-                if planned or not obstacle:
-                    hopeful_ns = roster.now_ns
-                elif roster.now_ns > hopeful_ns + patience_ns:
-                    raise self._cannot(obstacle)
+                if state.left_bytes < left_bytes:
+                    hopeful_ns, left_bytes = roster.now_ns, state.left_bytes
+            if any(fault.at_ns(self._period_ns) > roster.now_ns for fault in roster.faults):
+                hopeful_ns = roster.now_ns
+            elif roster.now_ns > hopeful_ns + patience_ns:
+                stalled = f"{source} has stopped sending it; see cluster.status()"
+                raise self._cannot(self._obstacle(roster) or stalled)
             attached.sleep_until(roster.now_ns + self._period_ns // 2)
-
-    def _marks(self) -> _Marks:
-        status = self._attached.ask_one(self._ends[0], GetStatus())
-        view = self._attached.ask_one(self._ends[0], GetView())
-        assert isinstance(status, Status) and isinstance(view, View)
-        queued_bytes = None if view.rates_bps[self.dst] else view.queued_bytes[self.dst]
-        return _Marks(sum(status.ledger.sent), queued_bytes)
-
-    def _standstill(self, before: _Marks | None, now: _Marks) -> str | None:
-        """A circuit may be there and carry nothing, as when its ToR's clock is far off."""
-        if before and (
-            before.sent_bytes == now.sent_bytes
-            or (now.queued_bytes is not None and before.queued_bytes == now.queued_bytes)
-        ):
-            return f"{self._ends[0]} has stopped sending it; see cluster.status()"
-        return None
 
     def _obstacle(self, roster: Roster) -> str | None:
         """Why no circuit carries it now."""

@@ -175,6 +175,15 @@ def test_a_flow_that_completed_stays_completed(then):
         assert flow.wait() > 0
 
 
+def test_a_flow_stalls_while_its_tor_serves_others():
+    with vermilion.simulate(5, switches=2, traffic="uniform", periods=200) as cluster:
+        flow = cluster.tor(0).inject(dst=3, size="2MB")
+        cluster.skew("switch-0", "-150ms")
+        cluster.skew("switch-1", "-60ms")
+        with pytest.raises(VermilionError, match="has stopped sending it"):
+            flow.wait()
+
+
 def test_a_slow_flow_behind_a_full_queue_has_not_stalled():
     with vermilion.simulate(4, algorithm="rotor", queue_size="8MB") as cluster:
         flow = cluster.tor(0).inject(dst=2, size="7MB")
