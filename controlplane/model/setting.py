@@ -22,5 +22,7 @@ class Setting(NamedTuple):
     metavar: str | None = None
     many: bool = False  # a list: with commas, or by repeating the flag
     names_file: bool = False  # perhaps; it is then looked for beside the TOML file
+    is_built_in: Callable[[str], bool] | None = None  # a name that such a file does not hide
+    has_flag: bool = True
     field: str = ""  # on a class's field, this and the default are filled in from the field
     default: Any = None

@@ -38,7 +38,9 @@ def add_flags(app: Typer, words: list[str] | None) -> None:
             resolve_name(_SOURCES[command]) if not words or command.__name__ in words else {}
         )
         kinds = {
-            key: _annotation(setting) for key, setting in declarations.items() if key not in own
+            key: _annotation(setting)
+            for key, setting in declarations.items()
+            if setting.has_flag and key not in own
         }
         flags = [
             inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)

@@ -37,7 +37,7 @@ def parse_value(setting: Setting, value: object, where: str, folder: Path | None
         if setting.key == "system":
             items = [part for item in items for part in _systems_in(item, folder)]
         if not items:
-            raise InputError(f"Give at least one {_noun(setting)}.")
+            raise InputError("Give at least one value.")
         return tuple(dict.fromkeys(_beside(folder, setting, _parse(setting, i)) for i in items))
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
@@ -84,7 +84,7 @@ def _parse(setting: Setting, value: object) -> Any:
     if unit in _QUANTITIES:
         parse: Callable[[object], float] = _QUANTITIES[unit][0]
     else:
-        what = _noun(setting) if unit == "share" else "number"
+        what = _noun(setting) if unit == "share" else "value"
         parse = partial(parse_share, what=what, most=float(most or 1))
     number = parse(value)
     if number < parse(least or 0) or (most is not None and number > parse(most)):
@@ -129,7 +129,11 @@ def _systems_in(item: object, folder: Path | None) -> list[object]:
 
 
 def _beside(folder: Path | None, setting: Setting, value: Any) -> Any:
+    if folder and setting.names_file and isinstance(value, list):
+        return [_beside(folder, setting, item) for item in value]
     if not (folder and setting.names_file and isinstance(value, str | Path)):
+        return value
+    if setting.is_built_in and setting.is_built_in(str(value)):
         return value
     if (folder / value).is_file():
         return folder / value

@@ -21,18 +21,18 @@ from vermilion.simulation.simulator import Simulator
 _ONE_AT_A_TIME = threading.Lock()
 
 
-class Outcome(msgspec.Struct):
+class PointResult(msgspec.Struct):
     report: dict[str, Any] | None = None
     error: str | None = None
     bad_input: bool = False
 
 
-def failure(error: BaseException) -> Outcome:
+def failure(error: BaseException) -> PointResult:
     text = str(error) if isinstance(error, VermilionError) else f"{type(error).__name__}: {error}"
-    return Outcome(error=text, bad_input=isinstance(error, InputError))
+    return PointResult(error=text, bad_input=isinstance(error, InputError))
 
 
-def run_point(encoded_plan: bytes) -> Outcome:
+def run_point(encoded_plan: bytes) -> PointResult:
     try:
         plan = msgspec.msgpack.decode(encoded_plan, type=RunPlan)
         if plan.settings["version"] != product_version():
@@ -51,5 +51,5 @@ def run_point(encoded_plan: bytes) -> Outcome:
     except Exception as error:
         return failure(error)
     if report.verdict == "failed":  # its figures are not those of what was asked for
-        return Outcome(error="\n".join(["The run failed.", *report.warnings]))
-    return Outcome(msgspec.json.decode(msgspec.json.encode(report)) | {"run_dir": None})
+        return PointResult(error="\n".join(["The run failed.", *report.warnings]))
+    return PointResult(msgspec.json.decode(msgspec.json.encode(report)) | {"run_dir": None})

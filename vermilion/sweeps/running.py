@@ -26,9 +26,9 @@ from vermilion.run.machine import cores
 from vermilion.run.settings import load_settings, plugins_in
 from vermilion.simulation.planning import plan_simulation
 from vermilion.sweeps.grid import Grid, Point, name_point
-from vermilion.sweeps.point import Outcome, failure, run_point
+from vermilion.sweeps.point import PointResult, failure, run_point
 from vermilion.sweeps.progress import Progress, key_of
-from vermilion.sweeps.workers import Processes
+from vermilion.sweeps.workers import ProcessWorkers
 from vermilion.text.terminal import Notify, notify, progress_bar
 from vermilion.text.units import format_time, parse_count
 
@@ -73,12 +73,12 @@ class _Task(NamedTuple):
 class Sweep:
     def __init__(self, grid: Grid, chaos: bool, notify: Notify) -> None:
         self.progress = Progress()
-        self.outcomes: dict[int, Outcome] = {}
+        self.outcomes: dict[int, PointResult] = {}
         self._grid, self._chaos = grid, chaos
         self._notify = notify
         self._told: dict[str, str | None] = {}  # by wording; None once its figures have differed
         self._spans_ns: set[int] = set()
-        self._sent: dict[Future[Outcome], _Task] = {}
+        self._sent: dict[Future[PointResult], _Task] = {}
         self._advance: Callable[[int], object] = int
 
     def run(self, executor: Any, jobs: int | None) -> list[Row]:
@@ -95,7 +95,7 @@ class Sweep:
         with ExitStack() as stack:
             if executor is None:  # before the bar, which has a thread
                 executor = stack.enter_context(self._own_executor(jobs))
-            if not isinstance(executor, Processes):
+            if not isinstance(executor, ProcessWorkers):
                 stack.callback(lambda: [future.cancel() for future in self._sent])
             self._advance = stack.enter_context(_bar(self._grid.size))
             self._run_on(executor)
@@ -115,16 +115,16 @@ class Sweep:
         has_plugins = plugins_in(self._grid.settings) or {"algorithm", "estimator"} & {
             *self._grid.keys
         }
-        return Processes(min(jobs, self._grid.size), may_fork=not has_plugins)
+        return ProcessWorkers(min(jobs, self._grid.size), may_fork=not has_plugins)
 
     def _run_on(self, executor: Executor) -> None:
-        most = 2 * executor.jobs if isinstance(executor, Processes) else _MOST_SENT
+        most = 2 * executor.jobs if isinstance(executor, ProcessWorkers) else _MOST_SENT
         resumed = 0
         for number, point in enumerate(self._grid):
             if not (task := self._plan(number, point)):
                 continue
             if report := self.progress.find(task.key):
-                self._note(number, Outcome(report))
+                self._note(number, PointResult(report))
                 resumed += 1
                 continue
             while len(self._sent) >= most or (
@@ -180,7 +180,7 @@ class Sweep:
             self._take(self._sent.pop(future), future)
         if not broken:
             return
-        if not isinstance(executor, Processes):
+        if not isinstance(executor, ProcessWorkers):
             raise VermilionError(
                 f"The executor broke: {broken[0].exception()} Running the sweep again resumes it."
             )
@@ -190,12 +190,12 @@ class Sweep:
         for task in suspects.values():
             if isinstance((future := _submit(executor, task)).exception(), BrokenExecutor):
                 why = "Its process died: a plug-in crashed, or the machine ran out of memory."
-                self._note(task.number, Outcome(error=why))
+                self._note(task.number, PointResult(error=why))
                 executor.restart()
             else:
                 self._take(task, future)
 
-    def _take(self, task: _Task, future: Future[Outcome]) -> None:
+    def _take(self, task: _Task, future: Future[PointResult]) -> None:
         try:
             outcome = future.result()
         except Exception as error:
@@ -204,16 +204,16 @@ class Sweep:
             self.progress.keep(task.key, outcome.report)
         self._note(task.number, outcome)
 
-    def _note(self, number: int, outcome: Outcome) -> None:
+    def _note(self, number: int, outcome: PointResult) -> None:
         self.outcomes[number] = outcome
         self._advance(1)
 
 
-def _submit(executor: Executor, task: _Task) -> Future[Outcome]:
+def _submit(executor: Executor, task: _Task) -> Future[PointResult]:
     try:
         return executor.submit(run_point, task.plan)
     except BrokenExecutor as error:
-        future: Future[Outcome] = Future()
+        future: Future[PointResult] = Future()
         future.set_exception(error)
         return future
 

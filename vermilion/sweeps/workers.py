@@ -21,7 +21,7 @@ from vermilion.text.terminal import Notify
 DASK_CONNECT_S = 10
 
 
-class Processes(Executor):
+class ProcessWorkers(Executor):
     """A pool that needs no `__main__` guard, can start again, and leaves nothing behind."""
 
     def __init__(self, jobs: int, *, may_fork: bool) -> None:

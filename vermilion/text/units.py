@@ -3,6 +3,7 @@
 import math
 import numbers
 import re
+from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction
 
@@ -94,8 +95,9 @@ def parse_share(value: object, what: str, most: float = 1.0) -> float:
 
 def parse_count(value: object, least: int = 0, most: int = 10**12) -> int:
     number = value
-    if isinstance(value, str) and value.strip().lstrip("+-").isdecimal() and len(value) < 30:
-        number = int(value) if value.count("-") + value.count("+") < 2 else value
+    if isinstance(value, str) and len(value) < 30:
+        with suppress(ValueError):
+            number = int(value)
     if isinstance(value, float) and value.is_integer():
         number = int(value)
     if isinstance(number, bool) or not isinstance(number, numbers.Integral):

@@ -1,6 +1,7 @@
 """The settings that choose traffic and say how to read its file, and the limits on one."""
 
 import numbers
+import re
 from typing import Annotated
 
 import msgspec
@@ -64,6 +65,10 @@ def two_formats(name: str, *layouts: str) -> InputError:
 
 def _input_format(value: object) -> str | None:
     return ReadOptions(str(value).strip().lower()).input_format
+
+
+def is_built_in(name: str) -> bool:
+    return name.lower() in PATTERNS or re.fullmatch(r"skew-[\d.%-]*", name.lower()) is not None
 
 
 def _source(value: object) -> object:

@@ -34,7 +34,7 @@ _SKIPS = {
 }
 
 
-class Vote(msgspec.Struct):
+class VoteGroup(msgspec.Struct):
     """ToRs that computed from the same rows."""
 
     tors: list[str]
@@ -58,7 +58,7 @@ class EpochDetail(msgspec.Struct):
     """Its fields are the keys of `vermilion report --epoch E --json`."""
 
     summary: Epoch
-    votes: list[Vote]
+    votes: list[VoteGroup]
     repaired_rows: dict[str, int]
     no_vote: dict[str, str]  # why, by ToR
     switches: list[SwitchPart]
@@ -97,7 +97,7 @@ def describe_epoch(recording: Recording, observer: EpochObserver) -> EpochDetail
     for name, item in observer.computed.items():
         views[item.digest, tuple(item.missing), tuple(item.dead_switches)].append(name)
     votes = [
-        Vote(tors, digest, list(map(tor_name, missing)), list(map(switch_name, dead)))
+        VoteGroup(tors, digest, list(map(tor_name, missing)), list(map(switch_name, dead)))
         for (digest, missing, dead), tors in sorted(views.items(), key=lambda view: -len(view[1]))
     ]
     due = due_period(epoch, recording.config)

@@ -1,4 +1,5 @@
 import itertools
+import json
 import subprocess
 import sys
 
@@ -8,6 +9,7 @@ from scipy.optimize import linprog
 
 from controlplane.model.errors import InputError
 from controlplane.model.fabric import Fabric
+from tests.conftest import ROOT
 from vermilion import compute_schedule
 from vermilion.evaluate.throughput.bvn import decompose
 from vermilion.evaluate.throughput.multihop import multihop_throughput
@@ -144,3 +146,9 @@ def test_an_unguarded_script_runs_its_own_function_in_two_jobs(tmp_path):
     )
     run = subprocess.run([sys.executable, script], capture_output=True, text=True)
     assert run.stdout == "[0.5, 0.75]\n", run.stderr
+
+
+def test_the_papers_configuration_serves_this_command_too(cli):
+    options = ["--config", ROOT / "configs" / "paper.toml", "--traffic", "ring", "--json"]
+    results = json.loads(cli("evaluate", "throughput", 8, *options, "--system", "rotor").stdout)
+    assert [result["system"] for result in results["results"]] == ["rotor", "paper"]

@@ -3,7 +3,10 @@ from pathlib import Path
 import pytest
 
 from controlplane.model.errors import InputError
+from vermilion.evaluate.fct.settings import FCT
+from vermilion.evaluate.throughput.settings import THROUGHPUT
 from vermilion.run.settings import RUN, config_of, load_settings
+from vermilion.settings.load import read_settings
 from vermilion.simulation.planning import plan_simulation
 
 ROOT = Path(__file__).parents[3]
@@ -85,3 +88,16 @@ def test_a_format_1_configuration_and_scenario_open_whole():
     assert (plan.config.fabric.send_ns, plan.config.periods) == (450_000, 9)
     assert (len(plan.faults), len(plan.offerings)) == (10, 3)
     assert plan.faults[3].offset_ns == -2_000_000
+
+
+def test_a_count_may_group_its_digits():
+    assert load_settings(None, periods="10_000").periods == 10_000
+
+
+def test_an_evaluation_finds_listed_files_beside_its_file_and_none_hides_a_pattern(tmp_path):
+    for name in ("uniform", "sizes.txt"):
+        (tmp_path / name).touch()
+    fct = read_settings(FCT, saved(tmp_path, 'traffic = "uniform"\nflow_sizes = ["sizes.txt"]'), {})
+    assert (fct.traffic, fct.flow_sizes) == ("uniform", [tmp_path / "sizes.txt"])
+    path = saved(tmp_path, 'traffic = ["uniform", "./uniform"]')
+    assert read_settings(THROUGHPUT, path, {}).traffic == ("uniform", tmp_path / "uniform")

@@ -1,6 +1,4 @@
 import os
-import sys
-from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,6 +9,7 @@ from controlplane.model.errors import InputError
 from vermilion.cli.flags import takes_settings
 from vermilion.cli.options import ConfigFile, Json, Text
 from vermilion.cli.printing import print_json
+from vermilion.cli.start_up import trim_imports
 
 
 def register(app: typer.Typer) -> None:
@@ -43,7 +42,7 @@ def agent(
     Ranks 0 to N-1 are the ToRs, and the rest are the switches. Make keys first, with
     `vermilion keys`.
     """
-    _travel_light()
+    trim_imports()
     from vermilion.multihost.agent import run_agent
     from vermilion.multihost.roles import choose_role
     from vermilion.run.deployment import NETWORK, load_deployment
@@ -66,16 +65,6 @@ def agent(
             # All ranks share one output, where a plug-in's traceback should stand once.
             raise InputError(f"{name}: {lines[0]} {lines[-1]}") from None
         raise
-
-
-def _travel_light() -> None:
-    """Each agent pays for its own imports, where the forked ones of `launch` share theirs."""
-    # No agent does linear algebra, and numpy would start a thread for each core.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    if "rich" not in sys.modules:  # structlog takes it if it can, for a console that is never used
-        sys.modules["rich"] = None  # type: ignore[assignment]
-        import_module("structlog")
-        del sys.modules["rich"]
 
 
 @takes_settings("vermilion.run.settings:KEYS")

@@ -10,6 +10,8 @@ from vermilion.cli.options import Chaos, ConfigFile, Json, NewRunDir
 from vermilion.cli.printing import end_with_report
 from vermilion.text.terminal import progress_bar
 
+_STRIDE_PERIODS = 8  # between looks at the progress, each of which flushes every log
+
 
 def register(app: typer.Typer) -> None:
     app.command()(simulate)
@@ -45,9 +47,9 @@ def simulate(
             progress_bar("Simulating", periods) as advance,
             redirect_stdout(sys.stderr),
         ):
-            for period in range(periods):
+            for period in range(0, periods, _STRIDE_PERIODS):
                 simulator.run_until(period * plan.config.wall_period_ns)
-                advance(1)
+                advance(min(_STRIDE_PERIODS, periods - period))
             simulator.run_until()
         report = analyse(simulator.run).report
     finally:

@@ -10,7 +10,7 @@ from controlplane.model.setting import Setting
 from vermilion.evaluate.fct.parameters import Setup
 from vermilion.settings.load import by_key, declared, pick
 from vermilion.text.units import parse_share
-from vermilion.traffic.options import ReadOptions
+from vermilion.traffic.options import ReadOptions, is_built_in
 
 SYSTEMS = (
     "optimal",
@@ -47,7 +47,11 @@ def _percentile(value: object) -> str:
 
 _TRAFFIC = "A flow list, a collective, or a pattern or matrix for Poisson flows to follow."
 _LOADS = (0.05, 0.1, 0.2, 0.4, 0.6)
-_FILE: dict[str, Any] = {"unit": lambda value: value, "names_file": True}
+_FILE: dict[str, Any] = {
+    "unit": lambda value: value,
+    "names_file": True,
+    "is_built_in": is_built_in,
+}
 FCT = (
     by_key(
         Setting("traffic", help=_TRAFFIC, default="websearch", metavar="NAME|FILE", **_FILE),

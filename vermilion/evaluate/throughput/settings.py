@@ -4,7 +4,7 @@ from controlplane.model.config import Config
 from controlplane.model.fabric import Fabric
 from controlplane.model.setting import Setting
 from vermilion.settings.load import by_key, declared, pick
-from vermilion.traffic.options import ReadOptions
+from vermilion.traffic.options import ReadOptions, is_built_in
 
 SCHEDULERS = ("optimal", "paper", "greedy")  # the built-in systems that depend on k
 SYSTEMS = (*SCHEDULERS, "rotor", "rotor-multihop", "bvn")
@@ -20,6 +20,7 @@ THROUGHPUT = (
             default=SWEEP,
             shown="skew-0 to skew-1, ring-allreduce and hybrid",
             metavar="NAME|FILE",
+            is_built_in=is_built_in,
             many=True,
             names_file=True,
         ),
@@ -46,4 +47,6 @@ THROUGHPUT = (
         window={"help": "Score each window of a trace or series, not the sum.", "default": None},
     )
     | pick(declared(Config), "seed", algorithm={"help": "A scheduler to add.", "default": None})
+    # Demand is exact here, but one file may describe a design for every command.
+    | pick(declared(Config), estimator={"has_flag": False}, quantizer={"has_flag": False})
 )

@@ -1,7 +1,6 @@
 """Each system's throughput: the largest multiple of a demand at load 1 that it can carry."""
 
 from itertools import count
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +9,7 @@ from controlplane.model.errors import InputError, unknown
 from controlplane.model.fabric import Fabric
 from controlplane.schedulers.custom import Algorithm, name_of
 from controlplane.schedulers.layout import link_rates
-from vermilion.evaluate.evaluation import Result
+from vermilion.evaluate.evaluation import Result, listed_systems
 from vermilion.evaluate.throughput.bvn import decompose
 from vermilion.evaluate.throughput.multihop import multihop_throughput
 from vermilion.evaluate.throughput.settings import SCHEDULERS, SYSTEMS
@@ -26,7 +25,7 @@ EQUAL_LINKS_ONLY = ("rotor-multihop", "bvn")
 def systems_of(settings: Settings) -> dict[str, Algorithm]:
     """By the names that the results give them. A built-in system stands for itself."""
     systems: dict[str, Algorithm] = {}
-    for value in _listed([*settings.system, *filter(None, [settings.algorithm])]):
+    for value in listed_systems([*settings.system, *filter(None, [settings.algorithm])]):
         if isinstance(value, str) and value.lower() in SYSTEMS:
             systems[value.lower()] = value.lower()
             continue
@@ -36,19 +35,6 @@ def systems_of(settings: Settings) -> dict[str, Algorithm]:
         names = (name_of(scheduler) + f" ({copy})" * (copy > 1) for copy in count(1))
         systems[next(n for n in names if n not in systems and n not in SYSTEMS)] = scheduler
     return systems
-
-
-def _listed(values: list[object]) -> list[object]:
-    """Commas part systems, but a file may have one in its name."""
-    listed: list[object] = []
-    for value in values:
-        if isinstance(value, str) and not Path(value.rpartition(":")[0] or value).is_file():
-            listed += filter(None, map(str.strip, value.split(",")))
-        else:
-            listed.append(value)
-    if not listed:
-        raise InputError("--system: Give at least one system.")
-    return list(dict.fromkeys(listed))
 
 
 def depends_on_k(system: Algorithm) -> bool:
