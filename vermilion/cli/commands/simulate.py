@@ -8,6 +8,7 @@ import typer
 from vermilion.cli.flags import takes_settings
 from vermilion.cli.options import Chaos, ConfigFile, Json, NewRunDir
 from vermilion.cli.printing import end_with_report
+from vermilion.cli.start_up import trim_imports
 from vermilion.text.terminal import progress_bar
 
 _STRIDE_PERIODS = 8  # between looks at the progress, each of which flushes every log
@@ -29,6 +30,7 @@ def simulate(
 
     By default it runs 100 periods of 100ms, or to 20 periods past a scenario's last event.
     """
+    trim_imports()
 
     from vermilion.analysis.report import analyse
     from vermilion.run.settings import load_settings
