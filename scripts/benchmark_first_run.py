@@ -12,6 +12,7 @@ import tempfile
 import time
 from pathlib import Path
 
+from install import DEFERRED
 from machine import Steal
 
 from vermilion.text.tables import markdown_table
@@ -50,6 +51,7 @@ def trial_s(commit: str) -> tuple[float, float, float]:
         for name in git("-C", folder, "grep", "-l", "^# cython:", "--", "*.py").splitlines():
             source = Path(folder, name)
             is_marked = source.read_bytes().startswith(b"# cython:")
+            is_marked &= not (Path(folder, "build", "deferred").exists() and DEFERRED in name)
             if is_marked and not any(source.parent.glob(f"{source.stem}.*.so")):
                 sys.exit(f"{name} was not compiled in {commit}, so the times would not compare.")
         return *first, launch_s(Path(folder))[0]
