@@ -17,6 +17,7 @@ from setuptools.errors import CCompilerError, ExecError, PlatformError
 PACKAGES = ("controlplane", "node_agent", "switch_agent", "vermilion")
 # Cython's own support code, which would otherwise be compiled again in every module.
 SHARED = "controlplane.native._cython"
+FLOWS = "vermilion.evaluate.fct.forwarding."  # which nothing outside it calls in C
 COMPILER_ERRORS = (CCompilerError, ExecError, PlatformError)
 # Warnings about generated C take time, and so does optimizing what runs once, at import.
 FLAGS = ["-g0", "-w", "-pipe", '-DCYTHON_SMALL_CODE=__attribute__((cold,optimize("O0")))']
@@ -118,8 +119,10 @@ class BuildChanged(build_ext):
             self.build_all(changed)
         except COMPILER_ERRORS as error:
             # Compiled modules call each other in C, so some cannot run without the rest.
+            only_flows = all(extension.name.startswith(FLOWS) for extension, _ in changed)
             for extension in self.extensions:
-                self.remove(extension.name)
+                if extension.name.startswith(FLOWS) or not only_flows:
+                    self.remove(extension.name)
             print(f"not compiled: {error}", file=sys.stderr)
 
     def stamp(self, name: str) -> Path:

@@ -183,7 +183,6 @@ def update(kind: str) -> None:
                 (VENV / f".installed-{name}").write_text(packages)
         progress.wait(compiling)
     COMPILED_STAMP.write_text(compiled_fingerprint(sources))
-    DEFERRED_STAMP.unlink(missing_ok=True)
     if "not compiled:" in compiling.output():
         print(
             "warning: the C compiler is missing or failed, so Vermilion will run far more slowly. "
@@ -192,6 +191,8 @@ def update(kind: str) -> None:
         )
     elif defers:
         DEFERRED_STAMP.touch()
+    else:
+        DEFERRED_STAMP.unlink(missing_ok=True)
     print(f"Ready after {progress.seconds():.0f} s.", file=sys.stderr)
 
 

@@ -136,6 +136,11 @@ def test_the_flow_simulator_is_compiled_when_first_used(checkout):
     assert not list((checkout.root / folder).glob("*.so"))
     code = "from vermilion.evaluate.fct.forwarding import late; print(late.__file__)"
     environment = os.environ | {"CC": str(checkout.root.parent / "cc")}
+    compiled = checkout.modules()
+    without = subprocess.check_output(
+        [sys.executable, "-c", code], cwd=checkout.root, env=environment | {"CC": "false"}
+    )
+    assert without.endswith(b".py\n") and checkout.modules().keys() == compiled.keys()
     used = subprocess.check_output([sys.executable, "-c", code], cwd=checkout.root, env=environment)
     assert used.endswith(b".so\n")
     assert checkout.prepare() == ""
