@@ -26,6 +26,10 @@ _SATURATED_BYTES = 2.0**50  # more than either quantizer's top code
 
 _UPLINK_RATE = declared(Fabric)["uplink_rate"]
 
+# glibc keeps freed memory up to twice the largest block that it has unmapped. Without this one,
+# each schedule of about 128 ToRs would fault its arrays in afresh, and take 70% longer.
+np.empty(1 << 21, np.uint8)
+
 
 def compute_schedule(
     demand: ArrayLike,
