@@ -139,6 +139,12 @@ def test_a_switch_that_was_not_heard_this_period_has_no_say():
     assert len(jobs(hear(tor, 1, [0, 2, 3], [1], absent=[4]).to(1.5))) == 1
 
 
+def test_requests_take_the_links_in_turn_from_a_new_one_each_attempt():
+    tor = hear(bench(switches=3), 0, [0], [0, 1, 2]).to(0.5).forget()
+    assert [way for way, _ in requests(tor.to(0.73))] == [1, 2, 0]
+    assert [way for way, _ in requests(tor.to(0.82))] == [2, 0, 1, 2]
+
+
 def test_it_asks_only_live_peers_over_usable_links():
     tor = hear(hear(bench(), 0, [], [0], absent=[1, 2, 3]), 0, [], [1], absent=[2, 3])
     asked = [(way, request.peer) for way, request in requests(tor.to(0.73))]
