@@ -6,6 +6,7 @@ import gc
 import hashlib
 import os
 import re
+import subprocess
 import sys
 from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor, as_completed
 from pathlib import Path
@@ -15,19 +16,35 @@ from setuptools.command.build_ext import build_ext
 from setuptools.errors import CCompilerError, ExecError, PlatformError
 
 PACKAGES = ("controlplane", "node_agent", "switch_agent", "vermilion")
-# Cython's own support code, which would otherwise be compiled again in every module.
-SHARED = "controlplane.native._cython"
 FLOWS = "vermilion.evaluate.fct.forwarding."  # which nothing outside it calls in C
+# Cython's own support code, which would otherwise be compiled again in every module. Most of it is
+# for memoryviews, so the flow simulator, which alone uses them, has a copy of its own.
+SHARED, SHARED_BY_FLOWS = "controlplane.native._cython", FLOWS + "_cython"
 COMPILER_ERRORS = (CCompilerError, ExecError, PlatformError)
 # Warnings about generated C take time, and so does optimizing what runs once, at import.
 FLAGS = ["-g0", "-w", "-pipe", '-DCYTHON_SMALL_CODE=__attribute__((cold,optimize("O0")))']
-# These mostly handle Python objects, where -O3 takes longer and gains nothing.
-MOSTLY_OBJECTS = ("controlplane/runtime/", "node_agent/", "switch_agent/")
+# These mostly handle Python objects, where optimizing fully takes twice as long and gains little.
+MOSTLY_OBJECTS = (
+    *("controlplane/model/clock", "controlplane/protocol/agent", "controlplane/protocol/majority"),
+    *("controlplane/runtime/", "node_agent/", "switch_agent/"),
+)
+# Passes of gcc's -O1 that are slow on Cython's many error paths, and find nothing in them.
+LEAN = [
+    f"-fno-{name}"
+    for names in (
+        "inline-functions-called-once ipa-modref ipa-pure-const ipa-reference",
+        "tree-pta tree-dominator-opts tree-fre tree-dse tree-loop-optimize tree-sra tree-sink",
+        "tree-bit-ccp tree-slsr tree-ch tree-reassoc thread-jumps ssa-phiopt",
+        "dse move-loop-invariants cprop-registers forward-propagate shrink-wrap",
+        "if-conversion if-conversion2",
+    )
+    for name in names.split()
+]
+HAVE_LOOPS = ("crossbar", "estimator", "flows", "lines", "queues")  # which those passes do help
 # Classes whose constructors run in every period. The others' are not optimized.
 OFTEN_MADE = re.compile(rb"\d(Gather|Ballot|FlowShare|Placement)___init__")
 CYTHON_OPTIONS = {
     "build_dir": "build/cython",
-    "shared_utility_qualified_name": SHARED,
     # Pickling is half the C of a class with many typed fields. A module's header can ask for it.
     "compiler_directives": {"language_level": 3, "auto_pickle": False},
     "force": True,
@@ -35,10 +52,19 @@ CYTHON_OPTIONS = {
 }
 
 
+def cython_options(name: str) -> dict[str, object]:
+    if name.startswith(FLOWS):
+        return CYTHON_OPTIONS | {"shared_utility_qualified_name": SHARED_BY_FLOWS}
+    return CYTHON_OPTIONS | {
+        "shared_utility_qualified_name": SHARED,
+        "shared_utility_features_disabled": ["MemoryView"],
+    }
+
+
 def optimization(source: Path) -> list[str]:
-    if source.as_posix().startswith(MOSTLY_OBJECTS) and b"Vectorized" not in source.read_bytes():
-        return ["-O2", "-ftree-vectorize"]
-    return ["-O3"]
+    if not source.as_posix().startswith(MOSTLY_OBJECTS):
+        return ["-O3"]
+    return ["-O1"] if source.stem in HAVE_LOOPS else ["-O1", *LEAN]
 
 
 def mark_cold_functions(c_file: Path) -> None:
@@ -48,7 +74,7 @@ def mark_cold_functions(c_file: Path) -> None:
         return b"CYTHON_SMALL_CODE " * (not OFTEN_MADE.search(function[0])) + function[0]
 
     cold = rb"(?m)^static int __pyx_pf_\w+__init__\([^\n]*\{$"
-    if c_file.stem == SHARED.rpartition(".")[2]:  # memoryviews are only ever bound there
+    if c_file.stem == "_cython":  # memoryviews are only ever bound there
         cold = rb"(?mi)^static (?!CYTHON_)[^(\n]*(memoryview|memview|__pyx_array)[^\n]*\) \{$"
     c_file.write_bytes(re.sub(cold, marked, c_file.read_bytes()))
 
@@ -61,10 +87,8 @@ def extensions() -> list[Extension]:
         for path in sorted(Path(package).rglob("*.py"))
         if path.is_file() and path.read_bytes().startswith(b"# cython:")
     ]
-    if deferred := os.getenv("_VERMILION_DEFERRED"):  # by scripts/install.py
-        sources = [path for path in sources if not path.is_relative_to(deferred)]
     sources.sort(key=lambda path: -path.stat().st_size)
-    return [Extension(SHARED, [], extra_compile_args=["-O1", *FLAGS], optional=True)] + [
+    modules = [
         Extension(
             ".".join(path.with_suffix("").parts),
             [str(path)],
@@ -73,6 +97,13 @@ def extensions() -> list[Extension]:
         )
         for path in sources
     ]
+    if os.getenv("_VERMILION_DEFERS_FLOWS"):  # set by scripts/install.py
+        modules = [module for module in modules if not module.name.startswith(FLOWS)]
+    shared = {SHARED_BY_FLOWS if module.name.startswith(FLOWS) else SHARED for module in modules}
+    return modules + [
+        Extension(name, [], extra_compile_args=["-O1", *FLAGS], optional=True)
+        for name in sorted(shared)
+    ]
 
 
 def fingerprint(extension: Extension) -> str:
@@ -80,7 +111,8 @@ def fingerprint(extension: Extension) -> str:
     from Cython import __version__
     from Cython.Build.Dependencies import create_dependency_tree
 
-    recipe = (__version__, CYTHON_OPTIONS, extension.extra_compile_args, os.getenv("CFLAGS"))
+    options = cython_options(extension.name)
+    recipe = (__version__, options, extension.extra_compile_args, os.getenv("CFLAGS"))
     digest = hashlib.sha256(repr(recipe).encode())
     for source in extension.sources:
         files = create_dependency_tree(quiet=True).all_dependencies(source)
@@ -115,8 +147,7 @@ class BuildChanged(build_ext):
         if not changed:
             return
         try:
-            self.try_compiler()
-            self.build_all(changed)
+            self.build_all(changed, self.try_compiler())
         except COMPILER_ERRORS as error:
             # Compiled modules call each other in C, so some cannot run without the rest.
             only_flows = all(extension.name.startswith(FLOWS) for extension, _ in changed)
@@ -133,18 +164,22 @@ class BuildChanged(build_ext):
         for folder in self.folders:
             (folder / self.get_ext_filename(name)).unlink(missing_ok=True)
 
-    def try_compiler(self) -> None:
+    def try_compiler(self) -> list[str]:
+        """Returns the flags to leave out, since a compiler other than gcc may refuse them."""
         source = Path(self.build_temp, "empty.c")
         source.parent.mkdir(parents=True, exist_ok=True)
         source.write_text("#include <Python.h>\n")
         self.compiler.compile([str(source)], output_dir=self.build_temp)
+        trial = [*self.compiler.compiler_so, "-Werror", *LEAN, "-fsyntax-only", "-xc", os.devnull]
+        return LEAN if subprocess.run(trial, capture_output=True).returncode else []
 
-    def build_all(self, changed: list[tuple[Extension, str]]) -> None:
+    def build_all(self, changed: list[tuple[Extension, str]], refused: list[str]) -> None:
         from Cython.Build import cythonize
 
         def build(extension: Extension, wanted: str, translation: Future[list[Extension]]) -> str:
             in_c = copy.copy(extension)
             in_c.sources = translation.result()[0].sources
+            in_c.extra_compile_args = [arg for arg in in_c.extra_compile_args if arg not in refused]
             mark_cold_functions(Path(in_c.sources[0]))
             self.build_extension(in_c)
             self.stamp(extension.name).write_text(wanted)
@@ -157,8 +192,8 @@ class BuildChanged(build_ext):
         compilers = ThreadPoolExecutor(jobs)
         try:
             translations = [
-                (extension, wanted, translators.submit(cythonize, [extension], **CYTHON_OPTIONS))
-                for extension, wanted in changed
+                (one, wanted, translators.submit(cythonize, [one], **cython_options(one.name)))
+                for one, wanted in changed
             ]
             builds = [compilers.submit(build, *translation) for translation in translations]
             for count, done in enumerate(as_completed(builds), 1):

@@ -12,6 +12,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import sysconfig
 import time
 import tomllib
 from contextlib import suppress
@@ -40,7 +41,7 @@ class Step:
             self.process = subprocess.Popen(
                 command,
                 cwd=ROOT,
-                env=os.environ | environment,
+                env=os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | environment,
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=subprocess.STDOUT,
@@ -140,23 +141,43 @@ def is_compiled(kind: str) -> bool:
     return holds(COMPILED_STAMP, compiled_fingerprint(sources_fingerprint()))
 
 
-def make_environment() -> None:
+def pip_wheel() -> Path | None:
+    """The one that `ensurepip` would install, wherever this Python keeps it."""
+    bundled = Path(sysconfig.get_path("stdlib"), "ensurepip", "_bundled")
+    folders = filter(None, (sysconfig.get_config_var("WHEEL_PKG_DIR"), bundled))
+    return next((wheel for folder in folders for wheel in Path(folder).glob("pip-*.whl")), None)
+
+
+def make_environment() -> Path | None:
+    """Returns a wheel of pip if that has yet to be installed, which `venv` takes long to do."""
     has_pip = [PYTHON, "-c", "import pip.__main__"]
     if Path(PYTHON).exists() and not subprocess.run(has_pip, capture_output=True).returncode:
-        return
+        return None
     python = os.path.realpath(sys.executable)  # not the link in the folder that is cleared
-    if subprocess.run([python, "-m", "venv", "--clear", VENV], stdout=sys.stderr).returncode:
+    wheel = pip_wheel()
+    command = [python, "-m", "venv", "--clear", *(["--without-pip"] if wheel else []), str(VENV)]
+    if subprocess.run(command, stdout=sys.stderr).returncode:
         Path(PYTHON).unlink(missing_ok=True)  # or the next try would take it over $PYTHON
         sys.exit(
             f"error: {python} cannot make a virtual environment; on Debian, install python3-venv."
         )
+    return wheel
 
 
-def pip_install(doing: str, *arguments: str) -> Step:
-    # Python caches the bytecode of the few files that it imports, unless it is told not to.
-    bytecode = "--compile" if sys.dont_write_bytecode else "--no-compile"
-    command = [PYTHON, "-m", "pip", "install", "--disable-pip-version-check", bytecode, *arguments]
+def pip_install(doing: str, *arguments: str, wheel: Path | None = None) -> Step:
+    """With a `wheel`, pip runs from that and installs the newest pip, which resolves sooner."""
+    pip = ["-m", "pip", "install"]
+    if wheel:
+        pip = [str(wheel / "pip"), "install", "-I", "--find-links", str(wheel.parent), "pip"]
+    # Compiling every library's bytecode would take longer than all the rest.
+    command = [PYTHON, *pip, "--disable-pip-version-check", "--no-compile", *arguments]
     return Step(doing, INSTALL_LOG, command, _VERMILION_COMPILED_APART="1")
+
+
+def cache_bytecode(kind: str) -> Step:
+    folders = [*PACKAGES, *(["tests"] if kind == "dev" else [])]
+    command = [PYTHON, "scripts/cache_bytecode.py", *folders]
+    return Step("caching bytecode", VENV / "bytecode.log", command)
 
 
 def update(kind: str) -> None:
@@ -166,19 +187,23 @@ def update(kind: str) -> None:
     print(f"Setting up {VENV} ..." if installs else "Compiling what changed ...", file=sys.stderr)
     COMPILED_STAMP.unlink(missing_ok=True)
     if installs:
-        make_environment()
+        wheel = make_environment()
         tools = tomllib.loads((ROOT / "pyproject.toml").read_text())["build-system"]["requires"]
-        with pip_install("installing the build tools", *tools) as installing:
+        with pip_install("installing the build tools", *tools, wheel=wheel) as installing:
             progress.wait(installing)
-    build = [PYTHON, "setup.py", "-q", "build_ext", "--inplace"]
+    # pip can use only one core, so it goes first, and the compilers take what is left.
+    build = [*(["nice"] * installs), PYTHON, "setup.py", "-q", "build_ext", "--inplace"]
     defers = (
         kind == "run" and (ROOT / DEFERRED).is_dir() and not any((ROOT / DEFERRED).glob("*.so"))
     )
-    with Step("compiling", COMPILE_LOG, build, _VERMILION_DEFERRED=DEFERRED * defers) as compiling:
+    with Step("compiling", COMPILE_LOG, build, _VERMILION_DEFERS_FLOWS="1" * defers) as compiling:
         if installs:
             project = ["--no-build-isolation", "--editable", ".[dev]" if kind == "dev" else "."]
             with pip_install("installing packages", *project) as installing:
                 progress.wait(installing, compiling)
+            if sys.dont_write_bytecode:  # or else Python caches each file as it first imports it
+                with cache_bytecode(kind) as caching:
+                    progress.wait(caching, compiling)
             for name in ("run", "dev") if kind == "dev" else ("run",):
                 (VENV / f".installed-{name}").write_text(packages)
         progress.wait(compiling)

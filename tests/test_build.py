@@ -85,7 +85,12 @@ class Checkout:
 @pytest.fixture
 def checkout(tmp_path):
     checkout = Checkout(tmp_path / "a checkout")
-    scripts = ("setup.py", "scripts/environment.sh", "scripts/install.py")
+    scripts = (
+        "setup.py",
+        "scripts/environment.sh",
+        "scripts/install.py",
+        "scripts/cache_bytecode.py",
+    )
     texts = FILES | {name: (ROOT / name).read_text() for name in scripts}
     for name, text in (texts | {"pyproject.toml": PROJECT, ".venv/bin/python": PYTHON}).items():
         checkout.write(name, text)
@@ -158,3 +163,31 @@ def test_a_failed_install_says_why_and_is_tried_again(checkout):
         said = checkout.prepare(status=1, PIP_STATUS="1")
         assert "pip spoke" in said and "install.log" in said
         assert checkout.pip_calls() == calls
+
+
+def test_a_compiler_that_refuses_gccs_own_flags_still_compiles(checkout):
+    checkout.write("node_agent/objects.py", FILES["controlplane/plain.py"])
+    checkout.write("node_agent/__init__.py", "")
+    checkout.write(
+        "../cc", COMPILER.replace("exec", 'case "$*" in *-fno-tree*) exit 1; esac\nexec')
+    )
+    assert "warning" not in checkout.prepare()
+    assert list(checkout.root.glob("node_agent/objects.*.so"))
+
+
+def test_a_python_that_writes_no_bytecode_gets_it_for_what_is_imported(checkout):
+    checkout.write("controlplane/user.py", "def later():\n    import absent\n    import used\n")
+    libraries = checkout.root.parent / "libraries"
+    for name in ("used", "unused"):
+        checkout.write(f"../libraries/{name}.py", "")
+    checkout.prepare(CC="false", PYTHONDONTWRITEBYTECODE="1", PYTHONPATH=str(libraries))
+    assert [path.name.split(".")[0] for path in libraries.rglob("*.pyc")] == ["used"]
+    assert list(checkout.root.glob("controlplane/__pycache__/user.*.pyc"))
+
+
+def test_a_new_environment_gets_pip_even_with_no_index(checkout):
+    shutil.rmtree(checkout.root / ".venv")
+    offline = {"PIP_NO_INDEX": "1", "PIP_FIND_LINKS": "", "PIP_CONFIG_FILE": os.devnull}
+    said = checkout.prepare(status=1, CC="false", **offline)  # for want of setuptools
+    assert "installing packages failed" in said
+    subprocess.run([checkout.root / ".venv/bin/pip", "--version"], check=True, capture_output=True)
