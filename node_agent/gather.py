@@ -2,10 +2,15 @@
 """One period's AllGather at one ToR, and the repair of what it missed."""
 
 from bisect import bisect_right
+from typing import Any
 
-from controlplane.model.clock import NEVER, SlotClock
-from controlplane.protocol.computation import missing_from
+import cython
+
+from controlplane.model.clock import NEVER
 from controlplane.protocol.messages import Repair, Rows
+
+if not cython.compiled:  # or else the .pxd file imports them
+    from controlplane.native.buffers import shorts_in, zeros
 
 # As the round-robin phase ends, a ToR that lacks rows shares those it holds. Loss and dead switches
 # hit every ToR, so that mends most gaps, in messages that were going anyway. Then it asks peers.
@@ -14,16 +19,18 @@ CLOSE_PERIODS = 0.41  # which leaves time to compute before the vote is due
 
 
 class Gather:
-    def __init__(self, period: int, tor: int, tors: int, clock: SlotClock) -> None:
+    def __init__(self, period: int, tor: int, tors: int, period_ns: int, boundary_ns: int) -> None:
         self.period = period
         self._tor = tor
         self._tors = tors
-        self._boundary_ns = clock.boundary_of(period)
-        self._period_ns = clock.period_ns
+        self._boundary_ns = boundary_ns
+        self._period_ns = period_ns
         self._attempts = 0
-        self.rows: Rows = {}
+        self.by_tor: list[bytes | None] = [None] * tors
+        self.held = 0  # how many
+        self._order = zeros(2 * self._tors)  # an int16 for each of those ToRs, as they came
         self.repaired = 0
-        self.last_row_ns = period * clock.period_ns
+        self.last_row_ns = self.period * self._period_ns
         self.closed = self.own_row_taken = False
         self.due_ns = self._boundary_ns
 
@@ -31,16 +38,20 @@ class Gather:
         """A closed gather takes no more, since its rows are being computed from."""
         if self.closed:
             return
-        held = len(self.rows)
-        self.rows.update(rows)
-        if len(self.rows) > held:
+        held, order = self.held, shorts_in(self._order)
+        for tor, row in rows.items():
+            if self.by_tor[tor] is None:
+                order[self.held] = tor
+                self.held += 1
+            self.by_tor[tor] = row
+        if self.held > held:
             if came_ns > self.last_row_ns:
                 self.last_row_ns = came_ns
             if came_ns > self._boundary_ns:
-                self.repaired += len(self.rows) - held
+                self.repaired += self.held - held
 
     def complete(self, absent: set[int]) -> bool:
-        return absent.issuperset(missing_from(self.rows, self._tors))
+        return absent.issuperset(self._missing())
 
     def out_of_time(self, now: int) -> bool:
         return now >= self._times_ns()[-1]
@@ -50,7 +61,8 @@ class Gather:
 
     def rows_to_pass_on(self) -> Rows:
         """A row that no switch took in time stays out, or it would reach only some ToRs."""
-        rows = dict(self.rows)
+        order = shorts_in(self._order)
+        rows: dict[int, Any] = {order[at]: self.by_tor[order[at]] for at in range(self.held)}
         if not self.own_row_taken:
             rows.pop(self._tor, None)
         return rows
@@ -69,7 +81,7 @@ class Gather:
         if not peers:
             return []
         first = sum([count for _, count in ASKS[:attempt]])
-        rows, lacks = self.rows_to_pass_on(), missing_from(self.rows, self._tors)
+        rows, lacks = self.rows_to_pass_on(), self._missing()
         return [
             Repair(self.period, attempt, peers[number % len(peers)], rows, lacks)
             for number in range(first, first + ASKS[attempt][1])
@@ -82,6 +94,9 @@ class Gather:
         held = self.rows_to_pass_on()
         rows = {tor: held[tor] for tor in request.lacks if tor in held}
         return Repair(self.period, request.attempt, request.peer, rows, []) if rows else None
+
+    def _missing(self) -> list[int]:
+        return [tor for tor, row in enumerate(self.by_tor) if row is None]
 
     def _times_ns(self) -> list[int]:
         """When to ask, and last when to close."""

@@ -31,7 +31,7 @@ MAX_FLOWS = 50_000  # in one queue
 class Queues:
     def __init__(self, config: Config, ledger: Ledger, slot: int, tor: int = 0) -> None:
         self._fabric = fabric = config.fabric
-        self._slot_ns = fabric.slot_ns
+        self._slot_ns, self._send_ns = fabric.slot_ns, fabric.send_ns
         self._tor = tor
         self._cell_bytes = bytearray()  # int64 [uplink, destination]
         self.set_slow_links({})
@@ -51,8 +51,8 @@ class Queues:
         self._gone = new_int128s(fabric.tors)  # sent or overflowed
         self._streamed = new_int128s(fabric.tors)  # brought by `slot`, once `_total_up` has run
         self._counted = new_int128s(fabric.tors)  # `_streamed` at the last read, less flows since
-        self._flows: dict[int, FlowShare] = {}
-        self._has_flows = zeros(8 * fabric.tors)  # the keys of that, which are slow to look up
+        self._flows: list[FlowShare | None] = [None] * fabric.tors
+        self._flow_bytes = zeros(8 * fabric.tors)  # queued in each of those, for quick reading
         self._ended: list[Flow] = []
         self._coming: deque[tuple[int, int, int]] = deque()
         self._due_ns = 0  # none of those starts sooner
@@ -71,7 +71,7 @@ class Queues:
         self._cell_bytes = bytearray(array("q", sizes))
 
     def flow_left_bytes(self, number: int) -> int:
-        return sum([share.left_bytes(number) for share in self._flows.values()])
+        return sum([share.left_bytes(number) for share in self._flows if share])
 
     def queued_bytes(self) -> list[int]:
         return array("q", self._backlog()).tolist()
@@ -86,7 +86,7 @@ class Queues:
         return boxed(total)
 
     def flow_counts(self) -> list[int]:
-        return [len(self._flows.get(dst, ())) for dst in range(self._fabric.tors)]
+        return [len(share or ()) for share in self._flows]
 
     def set_rate(self, dst: i64, rate_bps: int) -> None:
         self._check(dst)
@@ -94,19 +94,19 @@ class Queues:
         by_now: i128 = bytes_by(rate_bps, self.slot * self._fabric.slot_ns)
         as_int128s(self._base)[dst] = as_int128s(self._streamed)[dst] - by_now
 
-    def start_flow(self, dst: int, size_bytes: int, start_ns: int) -> tuple[int, bool]:
+    def start_flow(self, dst: i64, size_bytes: int, start_ns: int) -> tuple[int, bool]:
         """Queue a flow whole or drop it whole. Returns its number, and whether it fitted."""
         self._check(dst)
         self._ledger.flows += 1
         self._ledger.injected += size_bytes
         as_int128s(self._counted)[dst] -= size_bytes
-        share: FlowShare = self._flows.get(dst) or FlowShare()
+        share: FlowShare = self._flows[dst] or FlowShare()
         queued = max(0, self._stream_at(dst, start_ns)) + share.queued_bytes
         fits = queued + size_bytes <= self._limit and len(share) < self._most_flows
         if fits:
             share.add(Flow(self._ledger.flows, size_bytes, start_ns, longs_in(self._numbers)[dst]))
             self._flows[dst] = share
-            longs_in(self._has_flows)[dst] = 1
+            longs_in(self._flow_bytes)[dst] = share.queued_bytes
         else:
             self._ledger.lost["queue_overflow"] += size_bytes
             self.events.append(FlowDropped(self._ledger.flows, dst, size_bytes))
@@ -122,7 +122,7 @@ class Queues:
         self._ledger.flows_cleared += len(self._coming) - len(kept)
         self.expect_flows(kept)
 
-    def settle(self, slot: int) -> None:
+    def settle(self, slot: i64) -> None:
         """Take in all that arrives before `slot`, sending nothing."""
         if slot > self.slot:
             self.slot = slot
@@ -141,7 +141,8 @@ class Queues:
         most: i128 = bit(60)  # which leaves room to add the backlog
         dst: i64
         for dst in range(len(backlog) // 8):
-            arrived[dst] = min((streamed[dst] - counted[dst]) // periods, most)
+            came: i128 = streamed[dst] - counted[dst]
+            arrived[dst] = min(came if periods == 1 else came // periods, most)
             counted[dst] = streamed[dst]
         return arrivals, backlog
 
@@ -180,7 +181,7 @@ class Queues:
         numbers: Longs = longs_in(self._numbers)
         tor: i64 = self._tor
         number: i64
-        has_flows: Longs = longs_in(self._has_flows)
+        flow_bytes: Longs = longs_in(self._flow_bytes)
         rates: Int128s = as_int128s(self._rates)
         base: Int128s = as_int128s(self._base)
         gone: Int128s = as_int128s(self._gone)
@@ -199,7 +200,7 @@ class Queues:
                 if not 0 <= dst < tors:
                     continue
                 cell: i64 = cell_bytes[uplink * tors + dst]
-                if has_flows[dst]:
+                if flow_bytes[dst]:
                     size = self._serve_flows(dst, cell, now_ns)
                     if size:
                         number = numbers[dst]
@@ -225,13 +226,10 @@ class Queues:
         queued: Longs = longs_in(backlog)
         streamed: Int128s = as_int128s(self._streamed)
         gone: Int128s = as_int128s(self._gone)
-        flows: dict[int, FlowShare] = self._flows
+        flow_bytes: Longs = longs_in(self._flow_bytes)
         dst: i64
         for dst in range(tors):
-            queued[dst] = streamed[dst] - gone[dst]
-        share: FlowShare
-        for dst, share in flows.items():
-            queued[dst] += share.queued_bytes
+            queued[dst] = streamed[dst] - gone[dst] + flow_bytes[dst]
         return backlog
 
     def _total_up(self) -> None:
@@ -239,7 +237,7 @@ class Queues:
         now_ns: i128 = self.slot
         now_ns *= self._slot_ns
         self._start_due_flows(now_ns - 1)
-        has_flows: Longs = longs_in(self._has_flows)
+        flow_bytes: Longs = longs_in(self._flow_bytes)
         rates: Int128s = as_int128s(self._rates)
         base: Int128s = as_int128s(self._base)
         gone: Int128s = as_int128s(self._gone)
@@ -251,9 +249,9 @@ class Queues:
             brought: i128 = base[dst] + bytes_by(rates[dst], now_ns)
             injected += brought - streamed[dst]
             streamed[dst] = brought
-            if brought - gone[dst] > limit or has_flows[dst]:
+            if brought - gone[dst] > limit or flow_bytes[dst]:
                 self._stream_at(dst, now_ns)
-        self._ledger.injected += boxed(injected)
+        self._ledger.injected += injected
 
     def _stream_at(self, dst: i64, now_ns: i128) -> i64:
         """The stream's queued bytes. What has not fitted since it was last served is lost."""
@@ -262,8 +260,7 @@ class Queues:
         queued: i128 = brought - gone[dst]
         if not queued:
             return 0
-        share: FlowShare | None = self._flows.get(dst)
-        room: i128 = self._limit - (0 if share is None else share.queued_bytes)
+        room: i128 = self._limit - longs_in(self._flow_bytes)[dst]
         if queued > room:
             gone[dst] += queued - room
             self._ledger.lost["queue_overflow"] += boxed(queued - room)
@@ -282,11 +279,17 @@ class Queues:
             self.start_flow(dst, size_bytes, start_ns)
 
     def _serve_flows(self, dst: i64, cell_bytes: i64, now_ns: i128) -> i64:
-        share: FlowShare = self._flows[dst]
+        share: FlowShare = self._flows[dst]  # type: ignore[assignment]
         size: i64 = share.serve(cell_bytes, self._stream_at(dst, now_ns), self._ended)
         as_int128s(self._gone)[dst] += share.from_stream
+        longs_in(self._flow_bytes)[dst] = share.queued_bytes
+        if self._ended:
+            self._end_flows(dst, now_ns)
+        return size
+
+    def _end_flows(self, dst: i64, now_ns: i128) -> None:
         for flow in self._ended:
-            fct_us = (boxed(now_ns) + self._fabric.send_ns - flow.start_ns) / 1000
+            fct_us = (boxed(now_ns) + self._send_ns - flow.start_ns) / 1000
             self.events.append(
                 FlowCompleted(
                     flow.number,
@@ -298,12 +301,9 @@ class Queues:
                     longs_in(self._numbers)[dst],
                 )
             )
-        if self._ended:
-            self._ended = []
-            if not share:
-                del self._flows[dst]
-                longs_in(self._has_flows)[dst] = 0
-        return size
+        self._ended = []
+        if not longs_in(self._flow_bytes)[dst]:
+            self._flows[dst] = None
 
 
 def _by_uplink(packed: bytearray, slots: i64, uplinks: i64) -> list[bytes]:

@@ -1,20 +1,20 @@
-cimport controlplane.native.objects
 cimport cython
 from libc.stdint cimport int64_t
 
 from controlplane.model.clock cimport Step
 from controlplane.protocol.agent cimport Agent
 from controlplane.protocol.cell_sums cimport bytes_in
+from controlplane.protocol.majority cimport could_win
+from controlplane.protocol.messages cimport Down, Up
 from node_agent.gather cimport Gather
 from node_agent.queues cimport Queues
 from node_agent.uplinks cimport Uplink
 from node_agent.voting cimport Pacer
 
-cdef int64_t LATE_PERIODS
+cdef int64_t LATE_PERIODS, ROW_LOG_PERIODS
 
 
-@cython.locals(key=int64_t)
-cdef _forget_before(int64_t period, dict by_period)
+cdef bint _samples_queues(int64_t age)
 
 
 cdef class Tor(Agent):
@@ -23,13 +23,14 @@ cdef class Tor(Agent):
     cdef object _fabric, _estimator, _viewer, _receipts, _unusable, _row, _failed_roles
     cdef Gather _open
     cdef Pacer _pacer
-    cdef tuple _computing, _row_parts
+    cdef tuple _computing
+    cdef bytes _row_end
     cdef list _uplinks, _votes, _tags, _slow_mbps
     cdef dict _gathers
     cdef int64_t _slots, _tors, _counted_period
     cdef bint _began_late
 
-    cpdef receive(self, peer, message, int64_t now)
+    cpdef receive(self, int64_t peer, message, int64_t now)
     cpdef bint needs_messages(self, int64_t now)
     cpdef advance(self, int64_t now)
     @cython.locals(gather=Gather, started_ns=int64_t)
@@ -38,25 +39,26 @@ cdef class Tor(Agent):
     cpdef running(self)
     cpdef note_totals(self)
     @cython.locals(period=int64_t, cells=bytes, rows=dict, took_row=bint)
-    cdef _take_downlink(self, Uplink uplink, message, int64_t now)
+    cdef _take_downlink(self, Uplink uplink, Down message, int64_t now)
     @cython.locals(step=Step, uplink=Uplink, by_uplink=list, tags=list, cells=bytes)
     cdef _run_step(self, int64_t number, int64_t now)
     @cython.locals(uplink=Uplink, epoch=int64_t, least=int64_t)
-    cdef _vote(self, job, candidate, int64_t now)
+    cdef _vote(self, job, candidate, int64_t rows, int64_t now)
     cdef list _take_votes(self, Step step)
+    @cython.locals(period=int64_t)
     cdef _begin_period(self, int64_t now, bint takes_part)
     cdef _row_for(self, estimate)
     cdef _take_in_traffic(self, int64_t period)
     @cython.locals(uplink=Uplink, unusable=object, switch=object)
-    cdef _unusable_switches(self)
+    cdef _check_uplinks(self)
     @cython.locals(gather=Gather)
-    cdef Gather _gather_for(self, period)
+    cdef Gather _gather_for(self, int64_t period)
     cdef _rows_to_share(self)
     cdef bint _complete(self, Gather gather)
     @cython.locals(uplink=Uplink)
     cdef _conclude_gather(self, Gather gather, int64_t now)
     @cython.locals(ours=int64_t, others=int64_t)
-    cdef _check_marks(self, bytes cells, tags, int64_t period)
+    cdef _check_marks(self, bytes cells, bytes tags, int64_t period)
     cdef _log_cells(self)
     cdef _log_failure(self, role, epoch, error)
     cdef _log_queue_events(self)

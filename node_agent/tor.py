@@ -10,6 +10,7 @@ from controlplane.model.clock import LATE_PERIODS, Step
 from controlplane.model.config import Config
 from controlplane.model.errors import InputError
 from controlplane.model.names import switch_name
+from controlplane.model.rows import pack
 from controlplane.protocol.agent import Agent
 from controlplane.protocol.cell_sums import tag_ranges
 from controlplane.protocol.commands import (
@@ -22,7 +23,7 @@ from controlplane.protocol.commands import (
     GetView,
     HasCells,
 )
-from controlplane.protocol.computation import Candidate, Job, pack_row
+from controlplane.protocol.computation import Candidate, Job, pack_links
 from controlplane.protocol.events import (
     CellsReceived,
     ComputationSkipped,
@@ -33,7 +34,6 @@ from controlplane.protocol.events import (
     RowSent,
     ScheduleComputed,
 )
-from controlplane.protocol.majority import could_win
 from controlplane.protocol.messages import Cells, Down, Message, Rows, Tags, Up, Vote
 from node_agent import uplinks
 from node_agent.custom_estimator import CustomEstimator
@@ -47,21 +47,18 @@ from node_agent.uplinks import Uplink
 from node_agent.views import Viewer
 from node_agent.voting import Pacer, votes_for
 
-if not cython.compiled:  # or else the .pxd file imports it
+if not cython.compiled:  # or else the .pxd file imports them
     from controlplane.protocol.cell_sums import bytes_in
+    from controlplane.protocol.majority import could_win
 
 ROW_LOG_PERIODS = 64  # an unchanged row is logged this often, for logs that lose their start
 
 
 def _samples_queues(age: int) -> bool:
     """Ever less often, since a line has a number for each destination."""
-    return age >= 4 and age % (1 << (age.bit_length() - 3)) == 0
-
-
-def _forget_before(period: int, by_period: dict[int, Any]) -> None:
-    for key in list(by_period):
-        if key < period:
-            del by_period[key]
+    while age >= 8 and age % 2 == 0:
+        age //= 2
+    return 4 <= age < 8
 
 
 class Tor(Agent):
@@ -83,7 +80,7 @@ class Tor(Agent):
         ]
         self._counted_period = self.period  # when the counters were last read
         self._row: bytes | None = None
-        self._row_parts: tuple[object, ...] = ()  # what that was packed from
+        self._row_end = b""  # what a row says of the uplinks, or empty once that changes
         self._began_late = False
         self._unusable = 0
         self._gathers: dict[int, Gather] = {}
@@ -134,14 +131,14 @@ class Tor(Agent):
             return
         candidate = result
         self._viewer.candidates.append((job, candidate))
-        if could_win(len(job.rows), self._tors):
-            self._vote(job, candidate, now)
+        if could_win(gather.held, self._tors):
+            self._vote(job, candidate, gather.held, now)
         period_start_ns = gather.period * self.clock.period_ns
         self._log(
             ScheduleComputed(
                 gather.period,
                 candidate.digest,
-                len(gather.rows),
+                gather.held,
                 took_ns / 1e3,
                 candidate.dead_tors,
                 gather.repaired,
@@ -171,6 +168,7 @@ class Tor(Agent):
         self.queues.set_slow_links(rates_mbps)
         own = [rates_mbps.get((self.index, switch), 0) for switch in range(len(self._uplinks))]
         self._slow_mbps = own if any(own) else []
+        self._row_end = b""
 
     def command(self, command: AnyCommand) -> AnyAnswer:
         if isinstance(command, GetView):
@@ -232,13 +230,13 @@ class Tor(Agent):
         if self.queues.events:
             self._log_queue_events()
 
-    def _vote(self, job: Job, candidate: Candidate, now: int) -> None:
+    def _vote(self, job: Job, candidate: Candidate, rows: int, now: int) -> None:
         # Others carry the matchings too while several ToRs' votes go uncounted.
         epoch, least = job.epoch, -1
         for uplink in self._uplinks:
             if uplink.heard_in(epoch) and not 0 <= least <= uplink.latest_votes:
                 least = uplink.latest_votes
-        in_need = epoch > 0 and max(least, 0) < len(job.rows) - 3
+        in_need = epoch > 0 and max(least, 0) < rows - 3
         if in_need:
             self.ledger.recoveries["carried_matchings_in_need"] += 1
         self._votes.append((self._pacer.vote_slot, votes_for(job, candidate, self.index, in_need)))
@@ -259,11 +257,9 @@ class Tor(Agent):
     def _begin_period(self, now: int, takes_part: bool) -> None:
         elapsed = self.period - self._counted_period
         self._take_in_traffic(self.period)
-        self.ledger.injected_earlier = self.ledger.injected
+        self.ledger.begin_period(elapsed)
         if _samples_queues(self.period - self.first_period):
             self._log(QueuesSampled(self.queues.queued_bytes()))
-        # The last period's final bytes may or may not have been read yet, so it is left open.
-        _forget_before(self.period - 1, self.ledger.delivered_lately)
         if not self.player.is_steady:
             self.player.begin_period(self.period)
         try:
@@ -274,7 +270,9 @@ class Tor(Agent):
             self._row, takes_part = None, False
         self._viewer.remember(self.running())
         self._open = None
-        _forget_before(self.period - LATE_PERIODS, self._gathers)
+        for period in list(self._gathers):
+            if period < self.period - LATE_PERIODS:
+                del self._gathers[period]
         if takes_part:
             row = self._row_for(estimate)
             if row != self._row or self.period % ROW_LOG_PERIODS == 0:
@@ -285,11 +283,10 @@ class Tor(Agent):
             self._open.add({self.index: row}, now)
 
     def _row_for(self, estimate: bytearray) -> bytes:
-        unusable = self._unusable_switches()
-        if self._row is not None and self._row_parts == (estimate, unusable, self._slow_mbps):
-            return self._row
-        self._row_parts = bytes(estimate), unusable, self._slow_mbps
-        return pack_row(estimate, self.config, unusable, self._slow_mbps)
+        self._check_uplinks()
+        if not self._row_end:
+            self._row_end = pack_links(len(self._uplinks), self._unusable, self._slow_mbps)
+        return pack(estimate, self._fabric, self.config.quantizer) + self._row_end
 
     def _take_in_traffic(self, period: int) -> None:
         """Queue all that arrives before `period`. Traffic goes on while a ToR is frozen."""
@@ -302,7 +299,7 @@ class Tor(Agent):
         if period > self._counted_period:
             self._counted_period = period
 
-    def _unusable_switches(self) -> int:
+    def _check_uplinks(self) -> None:
         unusable, down = 0, []
         for switch, uplink in enumerate(self._uplinks):
             if not uplink.usable(self.period):
@@ -311,13 +308,16 @@ class Tor(Agent):
                 self.ledger.recoveries["named_a_dead_link"] += 1
         if unusable != self._unusable:
             self._log(PeersChanged(down))
-        self._unusable = unusable
-        return unusable
+            self._unusable, self._row_end = unusable, b""
 
     def _gather_for(self, period: int) -> Gather:
+        if self._open is not None and self._open.period == period:
+            return self._open
         gather = self._gathers.get(period)
         if gather is None:
-            gather = self._gathers[period] = Gather(period, self.index, self._tors, self.clock)
+            period_ns, boundary_ns = self.clock.period_ns, self.clock.boundary_of(period)
+            gather = Gather(period, self.index, self._tors, period_ns, boundary_ns)
+            self._gathers[period] = gather
         return gather
 
     def _rows_to_share(self) -> Rows | None:
@@ -327,7 +327,7 @@ class Tor(Agent):
         return self._open.rows_to_pass_on()
 
     def _complete(self, gather: Gather) -> bool:
-        return len(gather.rows) == self._tors or gather.complete(
+        return gather.held == self._tors or gather.complete(
             uplinks.absent_everywhere(self._uplinks, gather.period)
         )
 
@@ -335,12 +335,12 @@ class Tor(Agent):
         if self._complete(gather) or gather.out_of_time(now):
             # Closing is final and each period has one gather, so a ToR votes once an epoch.
             gather.close()
-            if len(gather.rows) < self._tors:
+            if gather.held < self._tors:
                 self.ledger.recoveries["closed_without_rows"] += 1
             self._open = None
             if self._pacer.begin(gather.period, self.clock, now):
                 self._computing = gather, now
-                self.jobs.append(Job(gather.period, gather.rows))
+                self.jobs.append(Job(gather.period, gather.by_tor))
             else:
                 self.ledger.recoveries["skipped_a_computation"] += 1
                 self._log(ComputationSkipped(gather.period, self._pacer.stride))
@@ -362,9 +362,7 @@ class Tor(Agent):
         ledger = self.ledger
         ours, others = bytes_in(cells, self.index), bytes_in(cells)
         others -= ours
-        ledger.delivered += ours
-        period = min(period, self.period + 1)
-        ledger.delivered_lately[period] = ledger.delivered_lately.get(period, 0) + ours
+        ledger.deliver(ours, period - self.period)
         if others:
             ledger.misdelivered += others
         elif tags:

@@ -1,10 +1,10 @@
-cimport controlplane.native.objects
 cimport cython
 from libc.stdint cimport int64_t
 
 from controlplane.model.clock cimport Step
 from controlplane.native.buffers cimport part_of
 from controlplane.protocol.agent cimport Ledger
+from controlplane.protocol.messages cimport Announcement, Down
 
 cdef int64_t LATE_PERIODS
 
@@ -15,20 +15,20 @@ cdef class Uplink:
     cdef bytes _round_robin
     cdef list _demand_cells, absent, _deaf
     cdef dict announcements
-    cdef int64_t _round_robin_slots, _heard, latest_votes
+    cdef int64_t _round_robin_slots, _heard, _oldest, latest_votes
     cdef bint _informed
 
-    @cython.locals(oldest=int64_t, held=int64_t)
-    cdef hear(self, message, int64_t period)
+    cpdef hear(self, Down message, int64_t period)
+    cdef _forget_oldest(self, int64_t newest)
     cdef bint heard_in(self, int64_t period)
     cdef bint is_silent(self, int64_t period)
     cdef bint usable(self, int64_t period)
-    cdef told(self, int64_t interval)
-    @cython.locals(demand_cells=int64_t, circuits=bytes)
+    cdef Announcement told(self, int64_t interval)
+    @cython.locals(demand_cells=int64_t, told=Announcement)
     cdef route(self, int64_t period, int64_t number, Step step, Ledger ledger)
 
 
 @cython.locals(uplink=Uplink)
 cpdef absent_everywhere(list uplinks, int64_t period)
-@cython.locals(uplink=Uplink)
+@cython.locals(uplink=Uplink, told=Announcement, number=int64_t)
 cpdef followed(list uplinks, int64_t interval)

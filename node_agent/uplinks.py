@@ -35,6 +35,7 @@ class Uplink:
         self._deaf: list[int] = []
         self.latest_votes = 0
         self.announcements: dict[int, Announcement] = {}  # by period
+        self._oldest = first_period  # none of those is older
 
     def hear(self, message: Down, period: int) -> None:
         """`period` is the message's."""
@@ -45,11 +46,15 @@ class Uplink:
         if announcement is not None:
             self.announcements[period] = announcement
             self.latest_votes = announcement.votes
-            if len(self.announcements) > LATE_PERIODS + 2:
-                oldest = period
-                for held in self.announcements:  # compiled, this is faster than `min`
-                    oldest = min(oldest, held)
-                del self.announcements[oldest]
+            self._forget_oldest(period)
+
+    def _forget_oldest(self, newest: int) -> None:
+        self._oldest = min(self._oldest, newest)
+        if len(self.announcements) > LATE_PERIODS + 2:
+            if self.announcements.pop(self._oldest, None) is None:  # that one was lost
+                self._oldest = min(self.announcements)
+                del self.announcements[self._oldest]
+            self._oldest += 1
 
     def forget_from(self, period: int) -> None:
         """A later life steers from then on, and keeps no promise of an older one that still ran."""
@@ -85,8 +90,7 @@ class Uplink:
             return _DARK * (step.end_slot - step.first_slot)
         told = self.told(interval) if demand_cells else None
         if told is not None:
-            circuits = told.circuits
-            route = part_of(circuits, first, end)
+            route = part_of(told.circuits, first, end)
         else:
             route = part_of(self._round_robin, first, end)
             if demand_cells:
@@ -110,7 +114,7 @@ def absent_everywhere(uplinks: list[Uplink], period: int) -> set[int]:
 
 def followed(uplinks: list[Uplink], interval: int) -> tuple[int | None, str | None]:
     """The epoch and digest that most switches announced, for this interval or else the last."""
-    for number in (interval, interval - 1):
+    for number in range(interval, interval - 2, -1):
         heard = []
         for uplink in uplinks:
             told = uplink.announcements.get(number)

@@ -1,4 +1,3 @@
-cimport controlplane.native.objects
 cimport cython
 from libc.stdint cimport int64_t
 
@@ -13,5 +12,5 @@ cdef class Pacer:
     cdef end(self, took_ns)
 
 
-@cython.locals(rank=int64_t, matchings=list, checksums=list)
+@cython.locals(rank=int64_t, rows=int64_t, matchings=list, checksums=list)
 cpdef votes_for(job, candidate, int64_t tor, bint in_need)

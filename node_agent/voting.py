@@ -53,7 +53,8 @@ def votes_for(job: Job, candidate: Candidate, tor: int, in_need: bool) -> list[V
 
     `in_need` adds others at random, since those whose turn it is may all be slow or outvoted.
     """
-    epoch, rows, dead_tors = job.epoch, len(job.rows), candidate.dead_tors
+    epoch, dead_tors = job.epoch, candidate.dead_tors
+    rows = len(job.by_tor) - len(dead_tors)
     rank = tor - bisect_left(dead_tors, tor) if dead_tors else tor
     carries = (rank + epoch) % (rows // CARRIERS or 1) == 0
     if in_need and not carries:

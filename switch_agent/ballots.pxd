@@ -1,8 +1,8 @@
-cimport controlplane.native.objects
 cimport cython
 from libc.stdint cimport int64_t
 
 from controlplane.protocol.majority cimport Ballot
+from controlplane.protocol.messages cimport Vote
 
 
 @cython.final
@@ -12,6 +12,7 @@ cdef class Ballots:
     cdef tuple _unpacked
 
     @cython.locals(ballot=Ballot)
-    cpdef count(self, voter, vote)
+    cpdef count(self, int64_t voter, Vote vote)
+    @cython.locals(ballot=Ballot)
     cpdef commit(self, epoch)
     cdef _forget_before(self, epoch)

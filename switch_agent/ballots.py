@@ -44,7 +44,7 @@ class Ballots:
     def commit(self, epoch: int) -> LocalSchedule | None:
         """The epoch's schedule, the first time that it has both a majority and sound matchings."""
         ballot = self._ballots.get(epoch) if epoch > self._newest else None
-        if ballot is None or not ballot.won:
+        if ballot is None or not ballot.won():
             return None
         assert ballot.leader is not None
         digest, checksum = ballot.leader
@@ -77,7 +77,7 @@ class Ballots:
             Outcome.LOST: "split_votes",
             Outcome.PENDING: "too_few_votes",
         }[ballot.outcome]
-        leading = Counter(ballot.counts).most_common(4)
+        leading = Counter(ballot.counts()).most_common(4)
         votes = {digest: count for (digest, _), count in reversed(leading)}
         return UpdateSkipped(reason, epoch, votes)
 

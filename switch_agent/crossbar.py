@@ -86,13 +86,14 @@ class Crossbar:
         return unrouted
 
     def empty(
-        self, notice: Down, announced: LocalSchedule | None, votes: int, took_rows: set[int]
+        self, notice: Down, announced: LocalSchedule | None, votes: Any, took_rows: bytearray
     ) -> list[tuple[int, Down]]:
         """A message for each port that has something, and for every port when announcing.
 
         Each has what `notice` says to all.
         """
-        messages, tors = [], len(self._rows)
+        messages = []
+        tors: i64 = len(self._rows)
         cells = _sort_by_port(b"".join(self._cells), b"".join(self._ports), tors)
         tags = _sort_by_port(b"".join(self._tags), b"".join(self._tag_ports), tors)
         self._cells, self._ports, self._tags, self._tag_ports, self.held_bytes = [], [], [], [], 0
@@ -104,7 +105,7 @@ class Crossbar:
             rows: dict[int, bytes] = self._rows[tor]
             if cells[tor] or rows or circuits:
                 told = Announcement(epoch, digest, circuits[tor], votes) if circuits else None
-                took_row = tor in took_rows
+                took_row = took_rows[tor] != 0
                 down = Down(
                     period,
                     cells[tor],

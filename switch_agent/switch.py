@@ -44,13 +44,14 @@ class Switch(Agent):
         self._updated_period = self.first_period
         self._fallback_periods = config.fallback_periods
         self._circuits_at: dict[int, Circuits] = {}  # what ran in the last few ticks
+        self._circuits: Circuits | None = None  # in this one
         self._early: dict[tuple[int, int], Up] = {}  # by tick and ToR
         self._heard = [self.first_period - 1] * fabric.tors
         self._absent: list[int] = []
         self._deaf: set[int] = set()
-        self._took_rows: set[int] = set()  # in this period
+        self._took_rows = bytearray(fabric.tors)  # by ToR, in this period
         self._logged: tuple[int | None, Circuits | None] = None, self._running.circuits
-        self._awaited: set[int] = set()
+        self._awaited, self._awaiting = bytearray(fabric.tors), 0  # by ToR, and how many
         self._on_time = -1, 0  # a period, and the rows that came by its last call
         self._step = 0
         self._look_ns = int(LOOK_STEPS * self.clock.period_ns / self.clock.ticks)
@@ -61,22 +62,28 @@ class Switch(Agent):
     def receive(self, peer: int, message: Message, now: int) -> None:
         if self.listen_ns < now + self._look_ns:
             self.listen_ns = now + self._look_ns
-        period = message.period
-        in_step = self._in_step(period, now)
         if isinstance(message, Up):
-            tick = period * self.clock.ticks + message.step if in_step else 0
-            if not in_step or (self._early and (tick, peer) in self._early):
-                self.ledger.lose("out_of_step", bytes_in(message.cells))
-            elif tick > self.tick:
-                self.ledger.recoveries["held_an_early_message"] += 1
-                self._early[tick, peer] = message
-            else:
-                self._take(tick, peer, message, now)
+            self._receive_uplink(peer, message, now)
         elif isinstance(message, Down):
             raise TypeError("a switch is never sent another's downlink")
-        elif in_step and period >= self.period >= self.first_period:
-            relayed = Repair(period, message.attempt, peer, message.rows, message.lacks)
+        elif (
+            self._in_step(message.period, now)
+            and message.period >= self.period >= self.first_period
+        ):
+            relayed = Repair(message.period, message.attempt, peer, message.rows, message.lacks)
             self.outbox.append((message.peer, relayed))
+
+    def _receive_uplink(self, tor: int, message: Up, now: int) -> None:
+        period, step = message.period, message.step
+        in_step = self._in_step(period, now)
+        tick = period * self.clock.ticks + step if in_step else 0
+        if not in_step or (self._early and (tick, tor) in self._early):
+            self.ledger.lose("out_of_step", bytes_in(message.cells))
+        elif tick > self.tick:
+            self.ledger.recoveries["held_an_early_message"] += 1
+            self._early[tick, tor] = message
+        else:
+            self._take(tick, tor, message, now)
 
     def advance(self, now: int) -> None:
         while True:
@@ -109,33 +116,35 @@ class Switch(Agent):
         before = self.period
         self._step = self._enter_next_step(now)
         if self.period != before:
-            self._took_rows = set()
+            self._took_rows = bytearray(len(self._heard))
             if self._stragglers_due_ns != NEVER:
                 self._crossbar.drop_rows()  # sent now, they would pass for the new period's
-        self._circuits_at[self.tick] = self._running.circuits
+        self._circuits_at[self.tick] = self._circuits = self._running.circuits
         self._log_circuits()
         if len(self._circuits_at) > (LATE_PERIODS + 1) * clock.ticks:
             del self._circuits_at[next(iter(self._circuits_at))]
         step, period_start_ns = clock.steps[self._step], self.period * clock.period_ns
         self.listen_ns = period_start_ns + step.listen_ns
-        self._step_due_ns, self._awaited = self._next_step_ns, set()
+        self._step_due_ns = self._next_step_ns
+        self._await_those_heard_since(NEVER)
         if self._step < clock.boundary_step:
             self._step_due_ns = period_start_ns + step.deadline_ns
-            recent = self.period - LATE_PERIODS
-            self._awaited = {tor for tor, period in enumerate(self._heard) if period >= recent}
+            self._await_those_heard_since(self.period - LATE_PERIODS)
         for tick, tor in [key for key in self._early if key[0] <= self.tick]:
             self._take(tick, tor, self._early.pop((tick, tor)), now)
 
+    def _await_those_heard_since(self, period: int) -> None:
+        self._awaiting = 0
+        for tor in range(len(self._heard)):
+            heard = self._heard[tor]
+            self._awaited[tor] = heard >= period
+            self._awaiting += heard >= period
+
     def _take(self, tick: int, tor: int, message: Up, now: int) -> None:
-        period, row, vote, cells = (
-            tick // self.clock.ticks,
-            message.row,
-            message.vote,
-            message.cells,
-        )
+        period, row, vote, cells = message.period, message.row, message.vote, message.cells
         heard = self._heard[tor]
         if period > heard:
-            self._heard[tor] = period
+            self._heard[tor] = message.period
         if row is not None and period >= heard:
             if message.deaf:
                 self._deaf.add(tor)
@@ -143,11 +152,11 @@ class Switch(Agent):
                 self._deaf.discard(tor)
         if vote is not None:
             self._count(tor, vote, period)
-        circuits = self._circuits_at.get(tick)
+        circuits = self._circuits if tick == self.tick else self._circuits_at.get(tick)
         if circuits is None:
             self.ledger.lose("out_of_step", bytes_in(cells))  # sent while this switch slept
             return
-        step = self.clock.steps[tick % self.clock.ticks]
+        step = self.clock.steps[message.step]
         if cells and (unrouted := self._crossbar.steer_data(tor, message, step, circuits)):
             self.ledger.lose("no_circuit", unrouted)
         if row is not None and period == self.period:
@@ -156,10 +165,11 @@ class Switch(Agent):
             self._crossbar.steer_held(tor, message.held)
             shared_ns = self.clock.boundary_of(period) + self._share_ns
             self._forward_soon(max(shared_ns, now + self._straggler_ns))
-        if tick == self.tick and tor in self._awaited:
-            self._awaited.remove(tor)
+        if tick == self.tick and self._awaited[tor]:
+            self._awaited[tor] = False
+            self._awaiting -= 1
             # ToRs that are just returning are not awaited, and their votes may be the majority.
-            if not self._awaited and not self._absent:
+            if not self._awaiting and not self._absent:
                 self._step_due_ns = now
                 self._set_wake()
 
@@ -174,7 +184,7 @@ class Switch(Agent):
             last_call_ns = (
                 self.period * clock.period_ns + clock.steps[clock.boundary_step - 1].last_call_ns
             )
-            if tor not in self._took_rows and self._most_on_time(last_call_ns, now):
+            if not self._took_rows[tor] and self._most_on_time(last_call_ns, now):
                 # ToRs that were told that it is absent do not wait for it.
                 announced = self._promise is not None and tor in self._absent
                 if announced or now > last_call_ns:
@@ -182,12 +192,12 @@ class Switch(Agent):
                     return
             self.ledger.recoveries["forwarded_a_late_row"] += 1
             self._forward_soon(min(due_ns, last_call_ns) if now <= last_call_ns else due_ns)
-        self._took_rows.add(tor)
+        self._took_rows[tor] = True
         self._crossbar.steer_row(tor, row, step)
 
     def _most_on_time(self, last_call_ns: int, now: int) -> bool:
         if now <= last_call_ns or self._on_time[0] != self.period:
-            self._on_time = self.period, len(self._took_rows)
+            self._on_time = self.period, self._took_rows.count(True)
         return could_win(self._on_time[1], len(self._heard))
 
     def _log_circuits(self) -> None:
@@ -205,13 +215,13 @@ class Switch(Agent):
         refusal = "future_vote" if epoch > sent_period else self._ballots.count(tor, vote)
         if refusal:
             self.ledger.dropped[refusal] += 1
-        elif committed := self._ballots.commit(epoch):
+        elif committed := self._ballots.commit(vote.epoch):
             self._log(EpochCommitted(epoch, committed.digest))
 
     def _holds_out(self, now: int) -> bool:
         """An announcement that may come too late beats a period without an update."""
         clock = self.clock
-        if self._step != clock.boundary_step - 1 or not self._awaited or self._ballots.has_news():
+        if self._step != clock.boundary_step - 1 or not self._awaiting or self._ballots.has_news():
             return False
         self._step_due_ns = self.period * clock.period_ns + clock.steps[self._step].last_call_ns
         self.ledger.recoveries["waited_for_votes"] += 1
@@ -219,7 +229,7 @@ class Switch(Agent):
 
     def _end_step(self, now: int) -> None:
         self._step_due_ns = NEVER
-        self._awaited.clear()
+        self._await_those_heard_since(NEVER)
         if self._step != self.clock.boundary_step - 1:
             self._forward(None, now)
             return

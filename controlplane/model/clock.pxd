@@ -1,4 +1,3 @@
-cimport controlplane.native.objects
 cimport cython
 from libc.stdint cimport int64_t
 

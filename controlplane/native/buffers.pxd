@@ -2,6 +2,8 @@
 
 from libc.stdint cimport int16_t, int64_t
 
+from controlplane.native.int128 cimport i128
+
 cdef extern from *:
     """
     #define BUFFER_START(o) (PyBytes_Check(o) ? PyBytes_AS_STRING(o) : PyByteArray_AS_STRING(o))
@@ -37,15 +39,24 @@ cdef extern from *:
         return buffer_put(target, at, PyBytes_AS_STRING(o) + start, end - start);
     }
 
-    static Place buffer_put_digits(PyObject *target, Place place, int64_t number, int least_digits) {
-        char digits[24], *end = digits + 24, *at = end;
-        uint64_t rest = number < 0 ? -(uint64_t)number : (uint64_t)number;
-        do {
-            *--at = '0' + rest % 10;
-            rest /= 10;
-        } while (rest || (end - at < least_digits && at > digits + 1));
-        if (number < 0) *--at = '-';
-        return buffer_put(target, place, at, end - at);
+    #define TEN(d) #d "0" #d "1" #d "2" #d "3" #d "4" #d "5" #d "6" #d "7" #d "8" #d "9"
+    static const char buffer_pairs[] =
+        TEN(0) TEN(1) TEN(2) TEN(3) TEN(4) TEN(5) TEN(6) TEN(7) TEN(8) TEN(9);
+
+    static Place buffer_put_number(PyObject *target, Place at, PyObject *label, __int128 number) {
+        Place most = at + Py_SIZE(label) + 48;
+        if (most > Py_SIZE(target) && PyByteArray_Resize(target, 2 * most) < 0) return -1;
+        char *start = PyByteArray_AS_STRING(target), *next = start + at + Py_SIZE(label);
+        memcpy(start + at, PyBytes_AS_STRING(label), Py_SIZE(label));
+        if (number >= 0 && number < 10) return *next = '0' + number, next + 1 - start;
+        if (number < 0) *next++ = '-', number = -number;
+        char digits[80], *end = digits + 40, *first = end;
+        for (; number >> 63; number /= 10) *--first = '0' + number % 10;
+        uint64_t rest = number;
+        for (; rest >= 10; rest /= 100) memcpy(first -= 2, buffer_pairs + 2 * (rest % 100), 2);
+        if (rest) *--first = '0' + rest;
+        memcpy(next, first, 40);  /* a fixed length needs no call */
+        return next + (end - first) - start;
     }
 
     #define buffer_put_bytes(to, at, o) buffer_put(to, at, PyBytes_AS_STRING(o), Py_SIZE(o))
@@ -60,4 +71,4 @@ cdef extern from *:
     ctypedef Py_ssize_t Place
     Place put_part "buffer_put_part"(bytearray, Place at, bytes, Place start, Place end) except -1
     Place put_bytes "buffer_put_bytes"(bytearray, Place at, bytes packed) except -1
-    Place put_digits "buffer_put_digits"(bytearray, Place at, int64_t number, int least) except -1
+    Place put_number "buffer_put_number"(bytearray, Place at, bytes label, i128 number) except -1

@@ -35,5 +35,5 @@ def put_bytes(target: bytearray, at: int, packed: bytes) -> int:
     return at + len(packed)
 
 
-def put_digits(target: bytearray, at: int, number: int, least_digits: int) -> int:
-    return put_bytes(target, at, b"%s%0*d" % (b"-" * (number < 0), least_digits, abs(number)))
+def put_number(target: bytearray, at: int, label: bytes, number: int) -> int:
+    return put_bytes(target, at, b"%s%d" % (label, number))

@@ -1,7 +1,6 @@
 # What the names in int128.py mean when compiled.
 
 cimport cython
-from cpython.bytearray cimport PyByteArray_AS_STRING
 from libc.stdint cimport int64_t, uint64_t
 
 cdef extern from *:
@@ -9,6 +8,7 @@ cdef extern from *:
     typedef __int128 int128 __attribute__((aligned(8)));  /* all that Python promises */
     """
     ctypedef long long i128 "int128"
+    char* PyByteArray_AS_STRING(object packed)
 
 ctypedef i128* Int128s
 
@@ -20,6 +20,8 @@ cdef inline Int128s as_int128s(object zeros) noexcept:
 
 @cython.cdivision(True)
 cdef inline i128 bytes_by(i128 rate_bps, i128 time_ns) noexcept:
+    if not rate_bps:
+        return 0
     # 8e9 is 1953125 << 12. A division of 64 bits by a constant is only a multiplication.
     cdef i128 scaled = rate_bps * time_ns >> 12
     if <uint64_t>scaled == scaled:

@@ -1,8 +1,13 @@
 # What the names in types.py mean when compiled.
 
-from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
-from libc.math cimport ldexp
 from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint32_t, uint64_t
+
+# Cython would read the whole of its own declarations of these again for every module.
+cdef extern from "Python.h":
+    int PyBUF_SIMPLE
+    int PyObject_GetBuffer(object source, Py_buffer* view, int flags) except -1
+    void PyBuffer_Release(Py_buffer* view)
+    double ldexp(double value, int exponent) nogil
 
 cdef extern from *:
     """

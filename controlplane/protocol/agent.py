@@ -6,12 +6,17 @@ It is fed messages and the time, and leaves what to send, log and compute in thr
 
 from collections import Counter
 
+import cython
+
 from controlplane.model.clock import LATE_PERIODS, SlotClock, first_period_at
 from controlplane.model.config import Config
 from controlplane.protocol.commands import AnyAnswer, AnyCommand, Refused
 from controlplane.protocol.computation import Candidate, Job
 from controlplane.protocol.events import Event
 from controlplane.protocol.messages import Message
+
+if cython.compiled:
+    check_layout()  # type: ignore[name-defined]  # noqa: F821
 
 # Each is counted as it runs, so that the chaos campaign can tell that it has tried them all.
 RECOVERY_PATHS = (
@@ -46,7 +51,25 @@ class Ledger:
         self.flows = self.flows_by_hand = self.flows_cleared = 0  # the first two have started
         self.recoveries: Counter[str] = Counter()  # by RECOVERY_PATHS
         self.injected_earlier = 0  # as this period began
-        self.delivered_lately: dict[int, int] = {}  # by the period that it was sent in
+        # Of `delivered`, what was sent in the last period or since, in this one, and in the next.
+        self.delivered_lately = self._delivered_now = self._delivered_early = 0
+
+    def deliver(self, size_bytes: int, periods_ahead: int) -> None:
+        self.delivered += size_bytes
+        self.delivered_lately += size_bytes
+        if periods_ahead > 0:
+            self._delivered_early += size_bytes
+        elif periods_ahead == 0:
+            self._delivered_now += size_bytes
+
+    def begin_period(self, elapsed: int) -> None:
+        """The last period's final bytes may or may not have been read yet, so it is left open."""
+        self.injected_earlier = self.injected
+        self.delivered_lately = self._delivered_early if elapsed <= 2 else 0
+        if elapsed == 1:
+            self.delivered_lately += self._delivered_now
+        self._delivered_now = self._delivered_early if elapsed == 1 else 0
+        self._delivered_early = 0
 
     def lose(self, cause: str, size_bytes: int) -> None:
         if size_bytes:

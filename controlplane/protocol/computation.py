@@ -19,7 +19,11 @@ from controlplane.schedulers.build import build_slots, digest_of
 
 class Job(msgspec.Struct, frozen=True, gc=False):
     epoch: int
-    rows: Rows
+    by_tor: list[bytes | None]  # each one's row, if it came
+
+    @property
+    def rows(self) -> Rows:
+        return {tor: row for tor, row in enumerate(self.by_tor) if row is not None}
 
 
 class Candidate(msgspec.Struct, frozen=True, gc=False):
@@ -36,11 +40,14 @@ class Candidate(msgspec.Struct, frozen=True, gc=False):
 def pack_row(
     estimate: bytearray, config: Config, dead_links: int = 0, slow_mbps: Sequence[int] = ()
 ) -> bytes:
+    links = pack_links(config.fabric.switches, dead_links, slow_mbps)
+    return pack(estimate, config.fabric, config.quantizer) + links
+
+
+def pack_links(switches: int, dead_links: int, slow_mbps: Sequence[int]) -> bytes:
     """`dead_links` has a bit for each switch, and `slow_mbps` an entry: 0 unless it has slowed."""
-    switches = config.fabric.switches
-    codes = pack(estimate, config.fabric, config.quantizer)
     rates = struct.pack(f"<{switches}I", *slow_mbps) if slow_mbps else bytes(4 * switches)
-    return codes + dead_links.to_bytes((switches + 7) // 8, "little") + rates
+    return dead_links.to_bytes((switches + 7) // 8, "little") + rates
 
 
 def demand_of(rows: Rows, config: Config) -> NDArray[np.int64]:

@@ -30,30 +30,35 @@ def could_win(rows: int, voters: int) -> bool:
 
 class Ballot:
     def __init__(self, voters: int) -> None:
-        self._voters = voters
         self._quorum = quorum(voters)
-        self._voted: set[int] = set()
-        self.counts: dict[Choice, int] = {}
+        self._voted = bytearray(voters)
+        self._counts: dict[Choice, int] = {}  # the leader's is as it was when it took the lead
         self.leader: Choice | None = None
         self.votes = 0  # for the leading choice
 
     def cast(self, voter: int, choice: Choice) -> bool:
         """Count a voter's first vote, and refuse any other."""
-        if voter in self._voted:
+        if self._voted[voter]:
             return False
-        self._voted.add(voter)
-        self.counts[choice] = count = self.counts.get(choice, 0) + 1
+        self._voted[voter] = True
+        if choice == self.leader:
+            self.votes += 1
+            return True
+        self._counts[choice] = count = self._counts.get(choice, 0) + 1
         if count > self.votes:
+            self._counts = self.counts()
             self.leader, self.votes = choice, count
         return True
 
-    @property
+    def counts(self) -> dict[Choice, int]:
+        return self._counts if self.leader is None else self._counts | {self.leader: self.votes}
+
     def won(self) -> bool:
         return self.votes >= self._quorum
 
     @property
     def outcome(self) -> Outcome:
-        if self.won:
+        if self.won():
             return Outcome.WON
-        undecided = self._voters - len(self._voted)
+        undecided = self._voted.count(0)
         return Outcome.LOST if self.votes + undecided < self._quorum else Outcome.PENDING

@@ -1,4 +1,4 @@
-"""What crosses a fibre between a ToR and a switch."""
+"""What crosses a fibre between a ToR and a switch. messages.pxd repeats some structs' fields."""
 
 from array import array
 from collections.abc import Iterable

@@ -6,18 +6,29 @@ import cython
 from controlplane.protocol.messages import Bye, Down, Message, Up
 from controlplane.runtime.wire import (
     MAX_SEQUENCE,
-    BadMessageError,
     Envelope,
     Frame,
     check_of,
     encode,
 )
 
-if not cython.compiled:  # or else the .pxd file imports it
+if not cython.compiled:  # or else the .pxd file imports them
+    from controlplane.native.buffers import longs_in, zeros
     from controlplane.protocol.cell_sums import bytes_in
 
 FUTURE_PERIODS = 32
 MEMORY_PERIODS = 64
+
+
+def traffic_in(message: Message | Bye) -> int:
+    """In bytes."""
+    if isinstance(message, Up):
+        up = message
+        return bytes_in(up.cells)
+    if isinstance(message, Down):
+        down = message
+        return bytes_in(down.cells)
+    return 0
 
 
 class Link:
@@ -26,11 +37,11 @@ class Link:
         self._index = index
         self._life = life
         self._peer = peer
-        self._peer_life = 0
+        self.peer_life = 0
         self._period = self._sequence = 0
         # What has come: so many in order from a period's start, and a bit for each other number.
         self._newest = self._in_order = 0
-        self._counts = [(-1, 0)] * MEMORY_PERIODS  # the same two, of earlier periods
+        self._counts = zeros(16 * MEMORY_PERIODS)  # the same two as int64s, of earlier periods
         self._others: dict[int, int] = {}  # by period
 
     def wrap(self, body: Message | Bye, period: int, size_bytes: int) -> Frame:
@@ -39,7 +50,7 @@ class Link:
         frame = Frame.__new__(Frame)  # several times faster than a call of the class
         frame.peer, frame.size_bytes, frame.copies, frame.data = self._peer, size_bytes, 1, b""
         frame.period, frame.sequence, frame.body = self._period, self._sequence, body
-        frame.life, frame.to_life = self._life, self._peer_life
+        frame.sender, frame.life, frame.to_life = self._index, self._life, self.peer_life
         if self._sequence < MAX_SEQUENCE - 1:
             self._sequence += 1
         return frame
@@ -63,46 +74,43 @@ class Link:
     def unwrap(self, envelope: Envelope) -> Frame:
         frame = Frame.__new__(Frame)
         frame.period, frame.sequence, frame.body = envelope.period, envelope.sequence, envelope.body
-        frame.life, frame.to_life = envelope.life, envelope.to_life
-        body = frame.body
-        frame.size_bytes = bytes_in(body.cells) if type(body) is Up or type(body) is Down else 0
+        frame.sender, frame.life, frame.to_life = self._peer, envelope.life, envelope.to_life
+        frame.size_bytes = traffic_in(frame.body)
         return frame
 
-    def admit(self, frame: Frame, period_now: int) -> bool:
-        """Raise unless the message is new. Returns whether it is the first of a later life.
+    def admit(self, frame: Frame, period_now: int) -> str | None:
+        """Returns why the message is refused, unless it is new.
 
         Memory runs back from the peer's newest message and not from the clock, so an agent that
         was frozen still takes what waited for it, once.
         """
         period = frame.period
         if period > period_now + FUTURE_PERIODS or frame.life > period:
-            raise BadMessageError("far_future")
+            return "far_future"
         if period <= self._newest - MEMORY_PERIODS:
-            raise BadMessageError("stale")
+            return "stale"
         # Only a name's newest life may speak for it, or one ToR could vote twice.
-        if frame.life < self._peer_life:
-            raise BadMessageError("older_life")
-        later_life = frame.life > self._peer_life
-        if later_life:  # an older life that still runs has used the same numbers
-            self._peer_life, self._in_order = frame.life, 0
-            self._counts, self._others = [(-1, 0)] * MEMORY_PERIODS, {}
-        if not self._mark(period, frame.sequence):
-            raise BadMessageError("replayed")
-        return later_life
+        if frame.life < self.peer_life:
+            return "older_life"
+        if frame.life > self.peer_life:  # an older life that still runs has used the same numbers
+            self.peer_life, self._in_order = frame.life, 0
+            self._counts, self._others = zeros(16 * MEMORY_PERIODS), {}
+        return None if self._mark(period, frame.sequence) else "replayed"
 
     def _mark(self, period: int, sequence: int) -> bool:
         """Returns whether it was new. Messages that come in order need only be counted."""
         if period > self._newest:
             if self._in_order:
-                self._counts[self._newest % MEMORY_PERIODS] = self._newest, self._in_order
+                counts, at = longs_in(self._counts), self._newest % MEMORY_PERIODS * 2
+                counts[at], counts[at + 1] = self._newest, self._in_order
             self._newest, self._in_order = period, 0
             if self._others:
                 self._forget(period - MEMORY_PERIODS)
         if period == self._newest:
             in_order = self._in_order
         else:
-            counted, count = self._counts[period % MEMORY_PERIODS]
-            in_order = count if counted == period else 0
+            counts, at = longs_in(self._counts), period % MEMORY_PERIODS * 2
+            in_order = counts[at + 1] if counts[at] == period else 0
         others = self._others.get(period, 0) if self._others else 0
         if sequence < in_order or (others and others >> sequence & 1):
             return False

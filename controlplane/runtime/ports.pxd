@@ -1,10 +1,9 @@
-cimport controlplane.native.objects
 cimport cython
 from libc.stdint cimport int64_t
 
-from controlplane.protocol.cell_sums cimport bytes_in
+from controlplane.native.int128 cimport as_int128s, new_int128s
 from controlplane.runtime.decoder cimport Decoder
-from controlplane.runtime.link cimport Link
+from controlplane.runtime.link cimport Link, traffic_in
 from controlplane.runtime.wire cimport Frame
 
 cdef int64_t NEVER
@@ -13,15 +12,19 @@ cdef int64_t NEVER
 @cython.final
 cdef class Ports:
     cdef object _ledger, _impairments
-    cdef int64_t _life, _delayed_count, new_life
+    cdef int64_t _life, _delayed_count, new_life, peers
     cdef Decoder _decoder
     cdef dict _impaired
     cdef list _links, _delayed
-    cdef readonly list sent, received
+    cdef object sent, received
     cdef bint superseded, encodes, carried
 
-    @cython.locals(link=Link, frame=Frame, port=Py_ssize_t)
-    cdef receive(self, peer, data, int64_t period)
+    @cython.locals(frame=Frame)
+    cdef Frame open(self, mail)
+    @cython.locals(link=Link)
+    cdef Frame _decode(self, peer, data)
+    @cython.locals(link=Link, known_life=int64_t)
+    cdef receive(self, Frame frame, int64_t period)
     @cython.locals(link=Link, frame=Frame, frames=list, peer=int64_t, size_bytes=int64_t)
     cdef list send(self, list messages, int64_t period, int64_t now)
     @cython.locals(link=Link)

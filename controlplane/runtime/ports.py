@@ -10,14 +10,15 @@ from controlplane.model.clock import NEVER
 from controlplane.model.config import Config
 from controlplane.model.names import index_of, is_tor, peer_names
 from controlplane.protocol.agent import Ledger
-from controlplane.protocol.messages import Bye, Down, Message, Repair, Up
+from controlplane.protocol.messages import Bye, Down, Message, Up
 from controlplane.runtime.decoder import Decoder
 from controlplane.runtime.impairments import Impairments
 from controlplane.runtime.link import Link
-from controlplane.runtime.wire import BadMessageError, Frame
+from controlplane.runtime.wire import BadMessageError, Frame, Mail
 
-if not cython.compiled:  # or else the .pxd file imports it
-    from controlplane.protocol.cell_sums import bytes_in
+if not cython.compiled:  # or else the .pxd file imports them
+    from controlplane.native.int128 import as_int128s, new_int128s
+    from controlplane.runtime.link import traffic_in
 
 
 class Ports:
@@ -37,31 +38,42 @@ class Ports:
         self.new_life = 0  # the first period of a peer's, from its first message until cleared
         self.encodes = True  # if not, only what crosses an impaired link is encoded
         self.carried = False  # whether any message of the last `send` had traffic in it
-        self.sent = [0] * peers
-        self.received = [0] * peers
+        self.peers = peers
+        self.sent, self.received = new_int128s(peers), new_int128s(peers)
 
-    def receive(self, peer: int, data: bytes | Frame, period: int) -> Message | Bye | None:
+    def open(self, mail: Mail) -> Frame | None:
+        """None if it is not a sound message."""
+        if isinstance(mail, Frame):
+            frame = mail
+            return self._decode(frame.sender, frame.data) if frame.data else frame
+        return self._decode(mail[0], mail[1])
+
+    def _decode(self, peer: int, data: bytes) -> Frame | None:
         try:
             if not 0 <= peer < len(self._links):
                 raise BadMessageError("wrong_sender")
-            port = peer
-            link = self._links[port]
-            frame = (
-                data if isinstance(data, Frame) else link.unwrap(self._decoder.decode(data, peer))
-            )
-            if link.admit(frame, period):
-                self.new_life = frame.life
+            link = self._links[peer]
+            return link.unwrap(self._decoder.decode(data, peer))
         except BadMessageError as error:
             self._ledger.dropped[error.args[0]] += 1
             return None
+
+    def receive(self, frame: Frame, period: int) -> Message | Bye | None:
+        link = self._links[frame.sender]
+        known_life = link.peer_life
+        refusal = link.admit(frame, period)
+        if refusal is not None:
+            self._ledger.dropped[refusal] += 1
+            return None
+        if frame.life > known_life:
+            self.new_life = frame.life
         if frame.to_life > self._life:
             self.superseded = True
             return None
         if frame.to_life < self._life and isinstance(frame.body, (Up, Down)) and frame.body.cells:
             # An earlier life may have counted these bytes. If not, they died with it.
             return replace(frame.body, cells=b"", tags=b"")
-        if frame.size_bytes:
-            self.received[port] += frame.size_bytes
+        as_int128s(self.received)[frame.sender] += frame.size_bytes
         return frame.body
 
     def send(self, messages: list[tuple[int, Message]], period: int, now: int) -> list[Frame]:
@@ -69,7 +81,7 @@ class Ports:
         frames: list[Frame] = []
         self.carried = False
         for peer, message in messages:
-            size_bytes = 0 if type(message) is Repair else bytes_in(message.cells)  # type: ignore[union-attr]
+            size_bytes = traffic_in(message)
             self.carried = self.carried or size_bytes > 0
             fate = None
             if self._impaired and peer in self._impaired:
@@ -78,7 +90,7 @@ class Ports:
                     self._ledger.lose(fate.lost_to, size_bytes)
                     continue
                 message = self._impairments.thin(message, peer)
-            self.sent[peer] += size_bytes
+            as_int128s(self.sent)[peer] += size_bytes
             link = self._links[peer]
             frame = link.wrap(message, period, size_bytes)
             if self.encodes or fate is not None:
@@ -109,5 +121,5 @@ class Ports:
         return frames
 
     def bounce(self, frame: Frame) -> None:
-        self.sent[frame.peer] -= frame.size_bytes
+        as_int128s(self.sent)[frame.peer] -= frame.size_bytes
         self._ledger.lose("peer_unreachable", frame.size_bytes)

@@ -3,6 +3,9 @@
 
 from collections import deque
 
+import cython
+import msgspec
+
 from controlplane.protocol.agent import Agent
 from controlplane.protocol.commands import Status
 from controlplane.protocol.events import (
@@ -11,11 +14,16 @@ from controlplane.protocol.events import (
     ScheduleActivated,
     ScheduleComputed,
 )
+from controlplane.runtime.lines import Text
 from controlplane.runtime.logfile import Log
 from controlplane.runtime.ports import Ports
 
+if not cython.compiled:  # or else the .pxd file imports them
+    from controlplane.native.int128 import Int128s, as_int128s
+
 RECENT = 64
 DROP_LOG_PERIODS = 10
+_LEDGER = b'{"event":"ledger"'
 
 
 class Recorder:
@@ -49,7 +57,9 @@ class Recorder:
             self.note_events(now)
         if with_ledger:
             self._ledger_period = agent.period
-            self._lines.add(self._totals(), agent.period, now)
+            self._lines.text.put(_LEDGER)
+            self._lines.put_header(agent.period, now)
+            self._put_totals(self._lines.text)
             dropped = agent.ledger.dropped
             if dropped and agent.period >= self._next_drop_period:
                 self._log_drops(now)
@@ -57,12 +67,15 @@ class Recorder:
 
     def status(self, cpu_s: float | None) -> Status:
         epoch, digest = self._agent.running()
+        totals = Text()
+        totals.put(_LEDGER)
+        self._put_totals(totals)
         return Status(
             pid=self._pid,
             period=self._agent.period,
             epoch=epoch,
             digest=digest,
-            ledger=self._totals(),
+            ledger=msgspec.json.decode(totals.take(), type=LedgerTotals),
             computed=list(self._computed),
             activated=dict(self._activated),
             cpu_s=cpu_s,
@@ -74,28 +87,36 @@ class Recorder:
             self._drops_logged, self._next_drop_period = dropped.total(), period + DROP_LOG_PERIODS
             self._lines.add(MessagesDropped(dict(dropped)), period, now)
 
-    def _totals(self) -> LedgerTotals:
-        ledger = self._agent.ledger
-        delivered_earlier = ledger.delivered
-        for size_bytes in ledger.delivered_lately.values():
-            delivered_earlier -= size_bytes
-        return LedgerTotals(
-            self._agent.first_period,
-            ledger.injected,
-            ledger.delivered,
-            ledger.misdelivered,
-            self._agent.queued_bytes(),
-            dict(ledger.lost) if ledger.lost else {},
-            self._ports.sent,
-            self._ports.received,
-            dict(ledger.dropped) if ledger.dropped else {},
-            ledger.late_steps,
-            ledger.dark_steps,
-            ledger.flows,
-            ledger.injected_earlier,
-            delivered_earlier,
-            ledger.demand_cells,
-            ledger.dark_cells,
-            ledger.flows_by_hand,
-            ledger.flows_cleared,
-        )
+    def _put_totals(self, text: Text) -> None:
+        """The rest of a `LedgerTotals` line. Most of a log is these, so no object is made."""
+        ledger, ports = self._agent.ledger, self._ports
+        text.put_number(b',"first_period":', self._agent.first_period)
+        text.put_number(b',"injected":', ledger.injected)
+        text.put_number(b',"delivered":', ledger.delivered)
+        text.put_number(b',"misdelivered":', ledger.misdelivered)
+        text.put_number(b',"queued":', self._agent.queued_bytes())
+        _put_counts(text, b',"lost":', ledger.lost)
+        _put_list(text, b',"sent":[', as_int128s(ports.sent), ports.peers)
+        _put_list(text, b',"received":[', as_int128s(ports.received), ports.peers)
+        _put_counts(text, b',"dropped":', ledger.dropped)
+        text.put_number(b',"late_steps":', ledger.late_steps)
+        text.put_number(b',"dark_steps":', ledger.dark_steps)
+        text.put_number(b',"flows":', ledger.flows)
+        text.put_number(b',"injected_earlier":', ledger.injected_earlier)
+        text.put_number(b',"delivered_earlier":', ledger.delivered - ledger.delivered_lately)
+        text.put_number(b',"demand_cells":', ledger.demand_cells)
+        text.put_number(b',"dark_cells":', ledger.dark_cells)
+        text.put_number(b',"flows_by_hand":', ledger.flows_by_hand)
+        text.put_number(b',"flows_cleared":', ledger.flows_cleared)
+        text.put(b"}\n")
+
+
+def _put_counts(text: Text, label: bytes, counts: dict[str, int]) -> None:
+    text.put(label)
+    text.put(msgspec.json.encode(counts) if counts else b"{}")
+
+
+def _put_list(text: Text, label: bytes, numbers: "Int128s", count: int) -> None:
+    for at in range(count):
+        text.put_number(b"," if at else label, numbers[at])
+    text.put(b"]")

@@ -20,7 +20,7 @@ from controlplane.runtime.impairments import Impairments
 from controlplane.runtime.logfile import Log
 from controlplane.runtime.ports import Ports
 from controlplane.runtime.recorder import Recorder
-from controlplane.runtime.wire import Frame
+from controlplane.runtime.wire import Frame, Mail
 
 AgentKind = Callable[[Config, int, int], Agent]
 PATIENCE_NS = 5_000_000_000  # for a connected peer's last word, plus a period
@@ -68,12 +68,14 @@ class Runner:
             log.write(event, agent.period, now)
         log.flush()
 
-    def receive(self, messages: Iterable[tuple[int, bytes | Frame]], now: int) -> None:
-        """Each message comes with the peer that sent it."""
+    def receive(self, messages: Iterable[Mail], now: int) -> None:
         local = self._local_time(now)
         period = local // self._period_ns
-        for peer, data in messages:
-            message = self._ports.receive(peer, data, period)
+        for mail in messages:
+            frame = self._ports.open(mail)
+            if frame is None:
+                continue
+            peer, message = frame.sender, self._ports.receive(frame, period)
             if self._ports.new_life:
                 self.agent.note_new_life(peer, self._ports.new_life)
                 self._ports.new_life = 0

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 
 from controlplane.protocol.computation import Candidate, Job
 from controlplane.runtime.runner import Runner
-from controlplane.runtime.wire import Frame
+from controlplane.runtime.wire import Frame, Mail
 
 Compute = Callable[[Job], tuple[Candidate | str, int]]  # and the real time that it took, or 0
 
@@ -22,7 +22,7 @@ class Stepper:
         self._result: tuple[Job, Candidate | str, int] | None = None
         self._done_ns = 0
 
-    def turn(self, messages: Sequence[tuple[int, bytes | Frame]], now: int) -> list[Frame]:
+    def turn(self, messages: Sequence[Mail], now: int) -> list[Frame]:
         """`messages` are in order of arrival, then of peer, then of sending."""
         runner = self.runner
         if self._result is not None and self._done_ns <= now:

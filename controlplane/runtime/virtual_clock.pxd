@@ -1,4 +1,3 @@
-cimport controlplane.native.objects
 cimport cython
 from libc.stdint cimport int64_t
 
@@ -11,11 +10,14 @@ from controlplane.runtime.wire cimport Frame
 cdef class Process:
     cdef readonly Stepper stepper
     cdef readonly Runner runner
-    cdef readonly object log, index
+    cdef readonly object log
     cdef readonly bint alive
     cdef public bint paused
     cdef public int64_t timer_ns
-    cdef list peers, inbox
+    cdef list peers, receivers, inbox, _mail
+    cdef dict _arrivals
+
+    cdef list mail_in(self, dict arrivals)
 
 
 cdef class VirtualClock:
@@ -36,5 +38,5 @@ cdef class VirtualClock:
     cpdef _remove(self, Process process)
 
 
-@cython.locals(mail=list)
-cdef list _mail_for(Process process, dict arrivals)
+@cython.locals(frame=Frame, last=int64_t)
+cdef _sort_by_sender(list mail)

@@ -3,16 +3,15 @@
 
 from collections.abc import Callable
 from heapq import heappop, heappush
-from operator import itemgetter
+from operator import attrgetter
 
 from controlplane.model.clock import NEVER
-from controlplane.model.names import index_of
 from controlplane.runtime.logfile import Log
 from controlplane.runtime.stepper import Stepper
 from controlplane.runtime.wire import Frame
 
-Mail = list[tuple[int, bytes | Frame]]  # each message with its sender
-_SENDER = itemgetter(0)
+Arrivals = dict["Process", list[Frame]]  # at one instant
+_SENDER = attrgetter("sender")
 
 
 class Process:
@@ -22,11 +21,18 @@ class Process:
         self.stepper = stepper
         self.runner = stepper.runner
         self.log = log
-        self.index = index_of(self.runner.name)
         self.peers = peers
+        self.receivers: list[Process | None] = [None] * len(peers)  # who last had those names
         self.alive, self.paused = True, False
-        self.inbox: Mail = []
+        self.inbox: list[Frame] = []
         self.timer_ns = -NEVER
+        self._arrivals: Arrivals | None = None  # where `_mail` is, which saves looking it up
+        self._mail: list[Frame] = []
+
+    def mail_in(self, arrivals: Arrivals) -> list[Frame]:
+        if arrivals is not self._arrivals:
+            self._arrivals, self._mail = arrivals, arrivals.setdefault(self, [])
+        return self._mail
 
 
 class VirtualClock:
@@ -38,7 +44,7 @@ class VirtualClock:
         # What happens at each instant, in the order that it was scheduled.
         self._times: list[int] = []
         self._calls: dict[int, list[Callable[[], None]]] = {}
-        self._arrivals: dict[int, dict[Process, Mail]] = {}
+        self._arrivals: dict[int, Arrivals] = {}
 
     def _run(self, until_ns: int) -> None:
         while self._times and self._times[0] <= until_ns:
@@ -50,8 +56,9 @@ class VirtualClock:
             arrivals = self._arrivals.pop(time_ns)
             for process, mail in arrivals.items():
                 if mail:
-                    mail.sort(key=_SENDER)
+                    _sort_by_sender(mail)
                     process.inbox += mail
+                    del mail[:]
                 alive = process.alive and not process.paused
                 if alive and (self.now >= process.timer_ns or process.runner.listening(self.now)):
                     self._turn(process)
@@ -60,7 +67,7 @@ class VirtualClock:
         self._at(time_ns)
         self._calls.setdefault(time_ns, []).append(call)
 
-    def _at(self, time_ns: int) -> dict[Process, Mail]:
+    def _at(self, time_ns: int) -> Arrivals:
         arrivals = self._arrivals.get(time_ns)
         if arrivals is None:
             arrivals = self._arrivals[time_ns] = {}
@@ -68,7 +75,7 @@ class VirtualClock:
         return arrivals
 
     def _wake(self, process: Process, time_ns: int) -> None:
-        _mail_for(process, self._at(max(time_ns, self.now)))
+        process.mail_in(self._at(max(time_ns, self.now)))
 
     def _turn(self, process: Process) -> None:
         now, mail = self.now, process.inbox
@@ -88,27 +95,32 @@ class VirtualClock:
     def _send(self, process: Process, frames: list[Frame]) -> None:
         arrivals = self._at(self.now + self._hop_ns)
         for frame in frames:
-            name, message = process.peers[frame.peer], (process.index, frame.data or frame)
-            receiver = self.processes.get(name)
+            receiver = process.receivers[frame.peer]
+            if receiver is None or not receiver.alive or self._older:
+                receiver = self.processes.get(process.peers[frame.peer])
+                process.receivers[frame.peer] = receiver
             if receiver is None:
                 process.runner.bounce(frame)
             else:
                 for _ in range(frame.copies):
-                    _mail_for(receiver, arrivals).append(message)
+                    receiver.mail_in(arrivals).append(frame)
             for older in self._older:  # the worst case: it hears all that is sent to its name
-                if older.runner.name == name:
-                    _mail_for(older, arrivals).extend([message] * frame.copies)
+                if older.runner.name == process.peers[frame.peer]:
+                    older.mail_in(arrivals).extend([frame] * frame.copies)
 
     def _remove(self, process: Process) -> None:
-        process.alive = False
+        process.alive, process.receivers = False, []  # or each life would keep the last alive
         if process in self._older:
             self._older.remove(process)
         else:
             del self.processes[process.runner.name]
 
 
-def _mail_for(process: Process, arrivals: dict[Process, Mail]) -> Mail:
-    mail = arrivals.get(process)
-    if mail is None:
-        mail = arrivals[process] = []
-    return mail
+def _sort_by_sender(mail: list[Frame]) -> None:
+    """It nearly always is in order already."""
+    last = 0
+    for frame in mail:
+        if frame.sender < last:
+            mail.sort(key=_SENDER)
+            return
+        last = frame.sender

@@ -3,6 +3,7 @@
 
 from typing import Annotated
 
+import cython
 import msgspec
 
 from controlplane.model.config import Config
@@ -23,6 +24,9 @@ class Envelope(msgspec.Struct, array_like=True, gc=False):
     lives_check: int = 0  # see `check_of`
 
 
+@cython.no_gc
+@cython.freelist(1024)
+@cython.cclass
 class Frame:
     """A message on its way. Agents that share a process can pass it on as it is."""
 
@@ -31,11 +35,15 @@ class Frame:
     copies: int
     data: bytes  # empty unless it has been encoded
     # As in an envelope.
+    sender: int
     period: int
     sequence: int
     life: int
     to_life: int
     body: Message | Bye
+
+
+Mail = Frame | tuple[int, bytes]  # or, from a socket, the peer that sent it and its bytes
 
 
 class BadMessageError(Exception):

@@ -24,6 +24,7 @@ from controlplane.protocol.events import (
     TrafficChanged,
 )
 from node_agent.tor import Tor
+from node_agent.uplinks import Uplink, followed
 from tests.bench import Bench, ns
 from tests.node_agent.support import bench, busy, compute, down, hear, jobs, routes, told
 from tests.support import pack_cells
@@ -127,6 +128,23 @@ def test_old_announcements_are_forgotten_and_the_newest_kept():
         assert routes(tor.sent())[0] == [3, 3, 3]
 
 
+@pytest.mark.parametrize(
+    ("periods", "kept"),
+    [
+        ([0, 2, 3, 5, 6, 7, 9, 1, 8], [6, 7, 8, 9]),
+        ([0, 2, 3, 5, 6, 7, 9], [5, 6, 7, 9]),
+        ([4, 5, 3, 6, 2, 7], [4, 5, 6, 7]),
+        ([5, 4], [4, 5]),
+    ],
+)
+def test_the_four_newest_announcements_stay_whatever_was_lost_or_late(periods, kept):
+    tor = bench(born=2.5)
+    uplink = Uplink(tor.fabric, 1, 0, 3, tor.agent.clock.steps)
+    for period in periods:
+        uplink.hear(down(period, announcement=told(period)), period)
+    assert [period for period in range(10) if followed([uplink], period)[0] == period] == kept
+
+
 def test_bytes_are_counted_by_their_marks_however_late_they_come():
     tor = bench().to(5.1)
     tags = pack_cells([3], [9])
@@ -134,8 +152,8 @@ def test_bytes_are_counted_by_their_marks_however_late_they_come():
         cells = pack_cells(marks, [10, 200])
         tor.give(5.1, (0, down(period, cells=cells, tags=tags * (marks != [1, 1]))))
     assert (tor.ledger.delivered, tor.ledger.misdelivered) == (840, 210)
-    assert tor.ledger.delivered_lately == {0: 10, 4: 210, 5: 410, 6: 210}
-    assert tor.to(6).ledger.delivered_lately == {5: 410, 6: 210}
+    assert tor.ledger.delivered_lately == 840
+    assert [tor.to(period).ledger.delivered_lately for period in (6, 7, 8)] == [620, 210, 0]
     assert tor.agent.command(HasCells(3, 9, 9)) == CellsHeld(False)
 
 

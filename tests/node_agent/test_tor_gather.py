@@ -11,6 +11,10 @@ from tests.node_agent.support import IDLE, OTHERS, SCHEDULE, bench, compute, dow
 OWN = {1: IDLE}
 
 
+def job_of(epoch, held):
+    return Job(epoch, [held.get(tor) for tor in range(5)])
+
+
 def requests(tor):
     return [(way, item) for way, item in tor.sent() if isinstance(item, Repair)]
 
@@ -20,7 +24,7 @@ def test_it_sends_its_row_up_every_link_and_computes_as_the_phase_ends():
     assert tor.sent() == [(switch, Up(0, 0, b"", IDLE)) for switch in (0, 1)]
     assert tor.logged() == [RowSent(0, IDLE)]
     assert jobs(hear(tor, 0).to(0.499)) == []
-    assert jobs(tor.to(0.5)) == [Job(0, rows(*OTHERS) | OWN)]
+    assert jobs(tor.to(0.5)) == [job_of(0, rows(*OTHERS) | OWN)]
     assert (tor.to(0.99).sent(), jobs(tor), tor.recoveries()) == ([], [], {"stayed_dark": 2})
 
 
@@ -49,7 +53,7 @@ def test_it_shares_its_rows_then_asks_twice_then_closes_without():
         (way, Repair(0, 1, peer, held, [2, 4])) for way, peer in [(0, 0), (1, 2), (0, 3), (1, 4)]
     ]
     assert jobs(tor.to(0.909)) == []
-    assert tor.to(0.91).agent.jobs == [Job(0, held)]
+    assert tor.to(0.91).agent.jobs == [job_of(0, held)]
     counts = {"shared_rows": 1, "asked_for_rows": 7, "closed_without_rows": 1, "stayed_dark": 2}
     assert tor.recoveries() == counts
     hear(compute(tor, 0.95), 1, [0])
@@ -103,7 +107,7 @@ def test_a_closed_gather_takes_no_more_rows_and_is_computed_once():
 def test_rows_of_another_period_are_kept_apart():
     tor = bench().give(0.9, (0, down(1, [0, 2]))).to(0.95)
     assert compute(tor, 0.95).logged(ScheduleComputed)[0].rows == 1
-    assert jobs(hear(tor, 1, [3, 4]).to(1.5)) == [Job(1, rows(*OTHERS) | OWN)]
+    assert jobs(hear(tor, 1, [3, 4]).to(1.5)) == [job_of(1, rows(*OTHERS) | OWN)]
 
 
 def test_a_new_life_sits_out_the_period_that_it_woke_in():

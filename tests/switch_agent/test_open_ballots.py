@@ -48,6 +48,14 @@ def test_a_tie_leaves_the_leader_as_it_was():
     assert [ballot.cast(0, "a"), ballot.cast(1, "b"), ballot.leader] == [True, True, "a"]
 
 
+def test_a_leader_that_is_overtaken_keeps_its_votes_and_can_lead_again():
+    ballot = Ballot(9)
+    leaders = [
+        ballot.cast(voter, choice) and ballot.leader for voter, choice in enumerate("aabbbaa")
+    ]
+    assert ("".join(leaders), ballot.votes, ballot.counts()) == ("aaaabba", 4, {"a": 4, "b": 3})
+
+
 def test_a_new_life_has_no_epoch_digest_or_demand_circuit():
     epoch, digest, circuits = round_robin_only(FABRIC, 1)
     assert (epoch, digest, destinations_in(circuits[3])) == (None, "", [0, 2, -1, -1, -1])

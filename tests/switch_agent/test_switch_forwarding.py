@@ -61,6 +61,13 @@ def test_early_rows_count_as_the_period_begins():
     assert times(switch.sent()) == {ns(2)}
 
 
+@pytest.mark.parametrize("instead", [data(1, tor=4), rows(2, [0])[0]])
+def test_a_step_ends_early_only_when_each_tor_has_spoken_in_it(instead):
+    switch = running(1).to(2).forget().give(2.1, *rows(2, range(4)), instead)
+    assert switch.sent() == []
+    assert times(switch.give(2.2, *rows(2, [4])).sent()) == {ns(2.2)}
+
+
 def test_what_is_held_at_the_end_is_passed_on_or_counted_as_lost():
     switch = bench().to(0.5).forget().give(0.6, data(0), data(1))
     switch.agent.finish(ns(0.7))

@@ -12,7 +12,6 @@ from controlplane.model.faults import Fault
 from controlplane.model.names import agent_names, peer_names
 from controlplane.protocol.commands import AnyAnswer, AnyCommand, Stop
 from controlplane.protocol.computation import Candidate, Job, compute, try_compute
-from controlplane.protocol.messages import Rows
 from controlplane.runtime.runner import Runner
 from controlplane.runtime.stepper import Stepper
 from controlplane.runtime.virtual_clock import Process, VirtualClock
@@ -42,7 +41,7 @@ class Simulator(VirtualClock):
         self._log = self.run.open_log(SUPERVISOR, 0)
         super().__init__(-config.wall_period_ns // 2, hop_ns(config))
         self._candidates: dict[tuple[bytes | None, ...], Candidate] = {}
-        self._latest: tuple[Rows, Candidate] | None = None
+        self._latest: tuple[list[bytes | None], Candidate] | None = None
         self._twins = 0
 
         for name in agent_names(config.fabric):
@@ -93,14 +92,14 @@ class Simulator(VirtualClock):
         if scheduler is not None:  # a user's may give different bytes each time, which must show
             return try_compute(job.rows, self._config, scheduler), 0
         # The same rows give the same bytes, so ToRs that share a view share the work.
-        if self._latest and self._latest[0] == job.rows:
+        if self._latest and self._latest[0] == job.by_tor:
             return self._latest[1], 0
-        key = tuple(map(job.rows.get, range(self._config.fabric.tors)))
+        key = tuple(job.by_tor)
         if key not in self._candidates:
             if len(self._candidates) >= 8:
                 del self._candidates[next(iter(self._candidates))]
             self._candidates[key] = compute(job.rows, self._config)
-        self._latest = job.rows, self._candidates[key]
+        self._latest = job.by_tor, self._candidates[key]
         return self._latest[1], 0
 
     def _start(self, name: str) -> None:

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from controlplane.protocol.commands import GetView, SetRate, StartFlow
+from controlplane.protocol.commands import GetStatus, GetView, SetRate, StartFlow
 from tests.support import Simulated
 
 CUTS = {
@@ -75,7 +75,10 @@ def test_a_link_that_slows_carries_less_at_once_and_is_in_the_rows_soon(simulate
     slow = {"rate": "10Gbps", "target": "tor-1", "peer": "switch-0"}
     run = simulate(4, [(5, "slow", slow), (12, "heal", {})], switches=2, periods=20).run_to(0)
     run.command("tor-0", SetRate(1, 10**12))
-    sent = lambda period: run.run_to(period).runner("tor-0")._ports.sent[0]  # noqa: E731
+
+    def sent(period):
+        return run.run_to(period).command("tor-0", GetStatus()).ledger.sent[0]
+
     before = sent(4.9)
     assert 0 < sent(5.9) - before <= 6 * 5625
     rates = run.run_to(8).command("tor-3", GetView()).active.rates_bps

@@ -22,6 +22,6 @@ def test_only_a_quick_built_in_scheduler_runs_inline(monkeypatch, scheduler, qui
     worker = Worker(Config(fabric=Fabric(4), wall_period_ns=600 * 10**9), scheduler, lambda: None)
     threads = []
     for epoch in range(3):
-        worker.submit(Job(epoch, {}))
+        worker.submit(Job(epoch, []))
         threads.append(eventually(worker.result)[1])
     assert [thread is threading.current_thread() for thread in threads] == inline
