@@ -2,7 +2,6 @@
 
 from array import array
 from collections import defaultdict
-from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,9 +21,11 @@ class Cells:
         self._firsts = self._lasts = np.full(1, -2, np.int64)  # of each run; one is below all
 
     def add(self, ranges: list[int]) -> None:
-        if len(ranges) % 3 == 0:
-            with suppress(OverflowError):
+        try:
+            if len(ranges) % 3 == 0:
                 self._ranges.fromlist(ranges)
+        except OverflowError:
+            return
         if len(self._ranges) > max(_UNMERGED, len(self._firsts)):
             self.merge()
 
@@ -56,9 +57,11 @@ class FlowLines:
 
     def add_sent(self, src: int, flow: FlowCompleted, period: int) -> None:
         first, last = flow.first_cell or 0, flow.last_cell or 0  # numbers start at 1
-        with suppress(OverflowError):
+        try:
             self._sent.fromlist([src, flow.dst, flow.bytes, flow.start_ns, period, first, last])
-            self.fct_us.append(flow.fct_us)
+        except OverflowError:
+            return
+        self.fct_us.append(flow.fct_us)
 
     def sent(self) -> NDArray[np.int64]:
         """A row for each, in the order of the logs."""

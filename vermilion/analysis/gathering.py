@@ -3,8 +3,7 @@
 import math
 import re
 import time
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import zip_longest
 from typing import Any
 
@@ -21,9 +20,11 @@ from vermilion.run.folder import SUPERVISOR, Run
 
 # Is shown each line, with its time in periods. Lines come agent by agent, each agent's in order.
 Observer = Callable[[Header, Event, float], None]
+_Line = tuple[Header, Event | None, int, float]  # and its period and time
 _Handler = Callable[[Life, Any, int, float], None]  # and the line's period and time
 _SLACK_PERIODS = 64  # a line's period cannot run further than this ahead of its timestamp
 _WINDOW = re.compile(r", window \d+ of \d+$")
+_STATES = {"down": "died", "paused": "paused", "running": "resumed"}
 _CAUSES = {
     "SIGKILL": "killed",
     "restarted": "restarted",
@@ -43,27 +44,14 @@ def gather_evidence(
     evidence = Evidence(
         run, running, {name: History(name) for name in names}, CircuitCheck(run.info)
     )
-    origin_s = run.info.origin_unix_ns / 1e9
     # Agents log before they send, so cutting every log at one instant leaves sums that agree.
-    cut_s = time.time() if running and run.info.mode == "live" else math.inf
-    period_ns, cuts = config.wall_period_ns, cut_s < math.inf
+    cut_s = time.time() if running and run.info.mode == "live" else None
     for name in (SUPERVISOR, *sorted(names, key=is_tor, reverse=True)):
-        reader = None if name == SUPERVISOR else _Reader(evidence, name)
-        take = reader.take if reader else partial(_take_change, evidence)
-        for header, event in read_log(run, name, progress):
-            if (cluster_ns := header.cluster_ns) is not None:
-                when = cluster_ns / period_ns
-            else:
-                when = (header.timestamp.timestamp() - origin_s) * 1e9 / period_ns
-            if header.agent != name or header.period > when + _SLACK_PERIODS:
-                continue
-            if cuts and header.timestamp.timestamp() > cut_s:
-                continue
-            if take(header, event, when) and event is not None:
-                for observer in observers:
-                    observer(header, event, when)
-        if reader and is_tor(name):
-            reader.conclude_tor()
+        lines = _timed(read_log(run, name, progress), run, name, cut_s)
+        if name == SUPERVISOR:
+            _read_changes(evidence, lines, observers)
+        else:
+            _Reader(evidence, name).read(lines, observers)
     for name, history in evidence.histories.items():
         history.conclude(running=running)
         for older, newer in zip_longest(history.lives, history.lives[1:]):
@@ -74,16 +62,36 @@ def gather_evidence(
     return evidence
 
 
-def _take_change(evidence: Evidence, header: Header, event: Event | None, when: float) -> bool:
-    if isinstance(event, events.ClockHeld):
-        evidence.held_ms = event.held_ms
-    elif isinstance(event, events.ProcessChanged) and event.target in evidence.histories:
-        evidence.histories[event.target].note_process(when, event)
-        if event.cause != "stopped":
-            verb = {"down": "died", "paused": "paused", "running": "resumed"}.get(event.state, "")
-            verb = _CAUSES.get(event.cause, verb)
-            evidence.faults[round(when, 1) + 0.0, f"{event.target} {verb}"] = None
-    return True
+def _timed(
+    lines: Iterable[tuple[Header, Event | None]], run: Run, name: str, cut_s: float | None
+) -> Iterator[_Line]:
+    """Without those that cannot be that agent's, or came after the cut."""
+    origin_s, period_ns = run.info.origin_unix_ns / 1e9, run.info.config.wall_period_ns
+    for header, event in lines:
+        if (cluster_ns := header.cluster_ns) is not None:
+            when = cluster_ns / period_ns
+        else:
+            when = (header.timestamp.timestamp() - origin_s) * 1e9 / period_ns
+        period = header.period
+        is_sound = header.agent == name and period <= when + _SLACK_PERIODS
+        if is_sound and (cut_s is None or header.timestamp.timestamp() <= cut_s):
+            yield header, event, period, when
+
+
+def _read_changes(
+    evidence: Evidence, lines: Iterable[_Line], observers: Sequence[Observer]
+) -> None:
+    for header, event, _, when in lines:
+        if isinstance(event, events.ClockHeld):
+            evidence.held_ms = event.held_ms
+        elif isinstance(event, events.ProcessChanged) and event.target in evidence.histories:
+            evidence.histories[event.target].note_process(when, event)
+            if event.cause != "stopped":
+                verb = _CAUSES.get(event.cause) or _STATES.get(event.state, "")
+                evidence.faults[round(when, 1) + 0.0, f"{event.target} {verb}"] = None
+        if event is not None:
+            for observer in observers:
+                observer(header, event, when)
 
 
 class _Reader:
@@ -115,22 +123,35 @@ class _Reader:
             }
         )
         own[LedgerTotals] = self._ledger
+        unused = events.EpochCommitted, events.RowSent
         self._handlers: dict[type, _Handler] = {
-            key: handler for kind, handler in own.items() for key in (kind, LINES[kind])
+            key: own.get(kind, self._other)
+            for kind, line in LINES.items()
+            for key in (kind, line)
+            if kind not in unused
         }
 
-    def take(self, header: Header, event: Event | None, when: float) -> bool:
-        """False for a line of a life whose name a later one had taken: no view shows those."""
-        period = header.period
-        life = self._history.note_line(when, header.pid, header.line)
-        self._handlers.get(type(event), self._other)(life, event, period, when)
-        if period < life.replaced_from:
-            return True
+    def read(self, lines: Iterable[_Line], observers: Sequence[Observer]) -> None:
+        """Observers see no line of a life whose name a later one had taken."""
+        lives, handler_of = self._history.lives, self._handlers.get
+        for header, event, period, when in lines:
+            line = header.line
+            if lives and (life := lives[-1]).next_line == line and life.pid == header.pid:
+                life.next_line, life.ended = line + 1, when  # nearly every line, so with no call
+            else:
+                life = self._history.note_line(when, header.pid, line)
+            if handler := handler_of(type(event)):
+                handler(life, event, period, when)
+            if period >= life.replaced_from:
+                if self._is_tor:
+                    self._evidence.twin_periods.add(period)
+            elif observers and event is not None:
+                for observer in observers:
+                    observer(header, event, when)
         if self._is_tor:
-            self._evidence.twin_periods.add(period)
-        return False
+            self._conclude_tor()
 
-    def conclude_tor(self) -> None:
+    def _conclude_tor(self) -> None:
         evidence = self._evidence
         evidence.flows.cells[self._index].merge()
         if growth := self._backlog.growth(evidence.run.info.config):
@@ -165,8 +186,10 @@ class _Reader:
     ) -> None:
         if period >= life.replaced_from:
             return
-        life.flows.ended += 1
-        life.flows.started = max(life.flows.started, event.flow)  # a kill may cut off the ledger
+        flows = life.flows
+        flows.ended += 1
+        if event.flow > flows.started:  # a kill may cut off the ledger
+            flows.started = event.flow
         if isinstance(event, events.FlowCompleted):
             self._evidence.flows.add_sent(self._index, event, period)
         else:
@@ -212,10 +235,8 @@ class _Reader:
             self._evidence.fallbacks += isinstance(event, events.RotorFallback)
         self._evidence.circuits.note_claim(self._name, life, None, "", period, when)
 
-    def _other(self, life: Life, event: Event | None, period: int, when: float) -> None:
+    def _other(self, life: Life, event: Event, period: int, when: float) -> None:
         evidence, name = self._evidence, self._name
-        if isinstance(event, events.EpochCommitted):  # the commonest by far
-            return
         if isinstance(event, events.FaultInjected):
             evidence.faults[event.start_period, event.description] = None
             if event.action == "skew":

@@ -72,10 +72,9 @@ class History:
             self.crashed |= change.cause == "crashed"
 
     def note_line(self, time: float, pid: int, line: int) -> Life:
+        """For any line but the next of the newest life."""
         newest = self.lives[-1] if self.lives else None
-        if newest and newest.next_line == line and newest.pid == pid:
-            life = newest
-        elif known := self._life_of(time, pid, line):
+        if known := self._life_of(time, pid, line):
             life = known
             life.superseded |= life is not newest
             if line > life.next_line:

@@ -1,5 +1,7 @@
 """Keeps the start of a command that runs agents short."""
 
+import atexit
+import gc
 import os
 import sys
 from importlib import import_module
@@ -13,3 +15,9 @@ def trim_imports() -> None:
         sys.modules["rich"] = None  # type: ignore[assignment]
         import_module("structlog")
         del sys.modules["rich"]
+
+
+def collect_rarely() -> None:
+    """Only where a pause does no harm. Looking for cycles is otherwise a fifth of a short run."""
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)

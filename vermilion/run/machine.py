@@ -6,8 +6,6 @@ import resource
 from contextlib import suppress
 from pathlib import Path
 
-import psutil
-
 from controlplane.model.errors import InputError
 from controlplane.model.fabric import Fabric
 from vermilion.run.compiled import AGENTS_COMPILED
@@ -103,6 +101,8 @@ def _raise_limit(limit: int, needed: int, what: str, knob: str) -> None:
 
 
 def _free_memory() -> int:
+    import psutil  # here, since a report needs none of it
+
     free = int(psutil.virtual_memory().available)
     with suppress(OSError, ValueError):
         return min(free, int((_CGROUP / "memory.max").read_text()))
