@@ -1,11 +1,10 @@
 """What every evaluation takes and gives."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from controlplane.model.errors import InputError
 from vermilion.settings.load import Settings
 from vermilion.text.terminal import Notify
 from vermilion.traffic.patterns import POISSON_PREFIX, is_pattern
@@ -37,19 +36,6 @@ def sources_of(value: object) -> list[str]:
         parts = [part.strip() for part in name.split(",")]
         names += parts if all(map(is_pattern, parts)) and POISSON_PREFIX not in name else [name]
     return list(dict.fromkeys(names))
-
-
-def listed_systems(values: Iterable[object]) -> list[object]:
-    """Commas part systems, but a file may have one in its name."""
-    listed: list[object] = []
-    for value in values:
-        if isinstance(value, str) and not Path(value.rpartition(":")[0] or value).is_file():
-            listed += filter(None, map(str.strip, value.split(",")))
-        else:
-            listed.append(value)
-    if not listed:
-        raise InputError("--system: Give at least one system.")
-    return listed
 
 
 def input_files(settings: Settings) -> list[str]:

@@ -18,6 +18,7 @@ from types import CodeType, ModuleType
 from typing import Any, NamedTuple
 
 from controlplane.model.errors import InputError
+from vermilion.settings.small_files import read_at_most
 
 MAX_FILE_BYTES = 16 << 20
 _OURS = {"controlplane", "node_agent", "switch_agent", "vermilion"}
@@ -122,13 +123,7 @@ def _shown(path: str) -> str:
 
 
 def _read(path: Path) -> bytes:
-    try:
-        with path.open("rb") as file:
-            code = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    if len(code) > MAX_FILE_BYTES:
-        raise InputError(f"{path} is over the limit of {MAX_FILE_BYTES >> 20} MiB for a plug-in.")
+    code = read_at_most(MAX_FILE_BYTES, path, "a plug-in")
     return code.decode("utf-16", "replace").encode() if code[:2] == b"\xff\xfe" else code
 
 

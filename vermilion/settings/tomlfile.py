@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from controlplane.model.errors import InputError, unknown
+from vermilion.settings.small_files import read_at_most
 
 FORMAT = 1
 MAX_BYTES = 4 << 20
@@ -14,13 +15,7 @@ MAX_BYTES = 4 << 20
 
 def read_toml(path: Path) -> dict[str, Any]:
     """The file's tables, less the optional `format` key, which is checked."""
-    try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    if len(raw) > MAX_BYTES:
-        raise InputError(f"{path} is over the limit of {MAX_BYTES >> 20} MiB for a TOML file.")
+    raw = read_at_most(MAX_BYTES, path, "a TOML file")
     try:
         table = tomllib.loads(_decode(raw, path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:

@@ -10,7 +10,6 @@ import numpy as np
 from controlplane.model.config import ALGORITHMS
 from controlplane.model.errors import InputError, unknown
 from controlplane.schedulers.custom import FixedSchedule
-from vermilion.evaluate.evaluation import listed_systems
 from vermilion.evaluate.fct.links import uplink_rates_bps
 from vermilion.evaluate.fct.parameters import Setup
 from vermilion.evaluate.fct.settings import BASELINES, CLOSED_LOOP, SYSTEMS
@@ -74,7 +73,7 @@ def choose_cases(settings: Settings, setup: Setup, notify: Notify) -> list[tuple
 
 
 def _systems(settings: Settings, notify: Notify) -> list[System]:
-    systems, algorithm = list(map(system_of, listed_systems(settings.system))), settings.algorithm
+    systems, algorithm = list(map(system_of, settings.system)), settings.algorithm
     if isinstance(algorithm, Plugin):
         systems.append(own := system_of(algorithm))
         if not own.is_saved:

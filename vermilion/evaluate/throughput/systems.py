@@ -9,7 +9,7 @@ from controlplane.model.errors import InputError, unknown
 from controlplane.model.fabric import Fabric
 from controlplane.schedulers.custom import Algorithm, name_of
 from controlplane.schedulers.layout import link_rates
-from vermilion.evaluate.evaluation import Result, listed_systems
+from vermilion.evaluate.evaluation import Result
 from vermilion.evaluate.throughput.bvn import decompose
 from vermilion.evaluate.throughput.multihop import multihop_throughput
 from vermilion.evaluate.throughput.settings import SCHEDULERS, SYSTEMS
@@ -25,7 +25,7 @@ EQUAL_LINKS_ONLY = ("rotor-multihop", "bvn")
 def systems_of(settings: Settings) -> dict[str, Algorithm]:
     """By the names that the results give them. A built-in system stands for itself."""
     systems: dict[str, Algorithm] = {}
-    for value in listed_systems([*settings.system, *filter(None, [settings.algorithm])]):
+    for value in [*settings.system, *filter(None, [settings.algorithm])]:
         if isinstance(value, str) and value.lower() in SYSTEMS:
             systems[value.lower()] = value.lower()
             continue
