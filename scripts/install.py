@@ -82,7 +82,7 @@ class Progress:
     def seconds(self) -> float:
         return time.monotonic() - self.began
 
-    def wait(self, step: Step, *beside: Step) -> None:
+    def wait(self, step: Step, *beside: Step, optional: bool = False) -> None:
         terminal = sys.stderr.isatty()
         while step.process.poll() is None:
             running = [s.progress() for s in (step, *beside) if s.process.poll() is None]
@@ -96,7 +96,8 @@ class Progress:
                 step.process.wait(0.5)
         if terminal:
             print("\033[K", end="", file=sys.stderr, flush=True)
-        step.check()
+        if not optional:
+            step.check()
 
 
 def digest(*parts: object) -> str:
@@ -142,7 +143,7 @@ def is_compiled(kind: str) -> bool:
 
 
 def pip_wheel() -> Path | None:
-    """The one that `ensurepip` would install, wherever this Python keeps it."""
+    """One that this Python keeps for `ensurepip`. Any will do to fetch the newest."""
     bundled = Path(sysconfig.get_path("stdlib"), "ensurepip", "_bundled")
     folders = filter(None, (sysconfig.get_config_var("WHEEL_PKG_DIR"), bundled))
     return next((wheel for folder in folders for wheel in Path(folder).glob("pip-*.whl")), None)
@@ -192,7 +193,14 @@ def update(kind: str) -> None:
         with pip_install("installing the build tools", *tools, wheel=wheel) as installing:
             progress.wait(installing)
     # pip can use only one core, so it goes first, and the compilers take what is left.
-    build = [*(["nice"] * installs), PYTHON, "setup.py", "-q", "build_ext", "--inplace"]
+    build = [
+        *(["nice"] if installs and shutil.which("nice") else []),
+        PYTHON,
+        "setup.py",
+        "-q",
+        "build_ext",
+        "--inplace",
+    ]
     defers = (
         kind == "run" and (ROOT / DEFERRED).is_dir() and not any((ROOT / DEFERRED).glob("*.so"))
     )
@@ -203,7 +211,7 @@ def update(kind: str) -> None:
                 progress.wait(installing, compiling)
             if sys.dont_write_bytecode:  # or else Python caches each file as it first imports it
                 with cache_bytecode(kind) as caching:
-                    progress.wait(caching, compiling)
+                    progress.wait(caching, compiling, optional=True)
             for name in ("run", "dev") if kind == "dev" else ("run",):
                 (VENV / f".installed-{name}").write_text(packages)
         progress.wait(compiling)

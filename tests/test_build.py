@@ -180,8 +180,10 @@ def test_a_python_that_writes_no_bytecode_gets_it_for_what_is_imported(checkout)
     libraries = checkout.root.parent / "libraries"
     for name in ("used", "unused"):
         checkout.write(f"../libraries/{name}.py", "")
+    checkout.write("controlplane/zeal.py", "import zealous\n")
+    checkout.write("../libraries/zealous.py", "raise SystemExit(3)\n")  # which must stop nothing
     checkout.prepare(CC="false", PYTHONDONTWRITEBYTECODE="1", PYTHONPATH=str(libraries))
-    assert [path.name.split(".")[0] for path in libraries.rglob("*.pyc")] == ["used"]
+    assert {path.name.split(".")[0] for path in libraries.rglob("*.pyc")} == {"used", "zealous"}
     assert list(checkout.root.glob("controlplane/__pycache__/user.*.pyc"))
 
 

@@ -1,5 +1,5 @@
 # messages.py is not compiled. These let compiled modules read its structs' fields straight from
-# their slots, which Python lays out in order of name. A test holds the two files together.
+# their slots, which Python lays out in order of name. `check_layout` refuses any other layout.
 
 cimport cython
 
@@ -49,23 +49,26 @@ cdef extern from *:
     """
     #include <structmember.h>
 
-    static int check_slots(PyObject *kind) {
-        PyMemberDef *first = ((PyTypeObject *)kind)->tp_members;
-        int in_order = first && first->name;
-        for (Py_ssize_t at = 0; in_order && first[at].name; at++)
-            in_order = first[at].offset == (Py_ssize_t)(sizeof(PyObject) + at * sizeof(PyObject *))
-                && (!at || strcmp(first[at - 1].name, first[at].name) < 0);
-        if (in_order) return 0;
-        PyErr_SetString(PyExc_ImportError, "this Python or msgspec lays structs out in a way that "
-            "Vermilion's compiled modules cannot read; install it with CC=false to do without them");
+    static int check_slots(PyObject *kind, const char *names) {
+        PyMemberDef *slot = ((PyTypeObject *)kind)->tp_members;
+        Py_ssize_t offset = sizeof(PyObject);
+        for (; slot && slot->name && slot->offset == offset; slot++, offset += sizeof(PyObject *)) {
+            size_t length = strcspn(names, " ");
+            if (strlen(slot->name) != length || strncmp(slot->name, names, length)) break;
+            names += length + (names[length] == ' ');
+        }
+        if (!*names && !slot->name) return 0;
+        PyErr_Format(PyExc_ImportError, "The fields of %s are not those that "
+            "controlplane/protocol/messages.pxd declares. Make them agree, and compile again.",
+            ((PyTypeObject *)kind)->tp_name);
         return -1;
     }
     """
-    int check_slots(object kind) except -1
+    int check_slots(object kind, const char* names) except -1
 
 
 cdef inline check_layout():
-    check_slots(Vote)
-    check_slots(Announcement)
-    check_slots(Up)
-    check_slots(Down)
+    check_slots(Vote, "checksum digest epoch matchings")
+    check_slots(Announcement, "circuits digest epoch votes")
+    check_slots(Up, "cells deaf held period row step tags vote")
+    check_slots(Down, "absent announcement cells deaf period rows sent_ns tags took_row")

@@ -109,7 +109,8 @@ class VirtualClock:
                     older.mail_in(arrivals).extend([frame] * frame.copies)
 
     def _remove(self, process: Process) -> None:
-        process.alive, process.receivers = False, []  # or each life would keep the last alive
+        process.alive = False
+        process.receivers, process._arrivals = [], None  # cycles, which would keep it in memory
         if process in self._older:
             self._older.remove(process)
         else:

@@ -12,7 +12,7 @@ import typer
 from controlplane.model.errors import InputError, VermilionError
 from vermilion.cli import commands
 from vermilion.cli.flags import add_flags
-from vermilion.cli.start_up import collect_rarely
+from vermilion.cli.start_up import begin_imports
 
 
 def _print_version(wanted: bool) -> None:
@@ -51,7 +51,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # such as µ on an ASCII terminal
     if sys.argv[1:2] == ["simulate"]:  # here, since parsing its flags imports a great deal
-        collect_rarely()
+        begin_imports()
     try:
         build_app(["vermilion", *sys.argv[1:]])(prog_name="vermilion")
     except VermilionError as error:

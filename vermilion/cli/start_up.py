@@ -1,6 +1,5 @@
 """Keeps the start of a command that runs agents short."""
 
-import atexit
 import gc
 import os
 import sys
@@ -17,7 +16,13 @@ def trim_imports() -> None:
         del sys.modules["rich"]
 
 
-def collect_rarely() -> None:
-    """Only where a pause does no harm. Looking for cycles is otherwise a fifth of a short run."""
-    gc.set_threshold(200_000)
-    atexit.register(gc.freeze)
+def begin_imports() -> None:
+    """Looking for cycles among what imports make would be a fifth of the time that they take."""
+    gc.disable()
+
+
+def end_imports() -> None:
+    """Call it before any plug-in is loaded, since what is frozen here is never collected."""
+    if not gc.isenabled():
+        gc.freeze()
+        gc.enable()

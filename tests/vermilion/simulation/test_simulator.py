@@ -13,6 +13,7 @@ from controlplane.model.config import Config
 from controlplane.model.fabric import Fabric
 from controlplane.model.faults import LINK_ACTIONS, PROCESS_ACTIONS, TWIN
 from controlplane.model.names import is_tor
+from controlplane.runtime.virtual_clock import Process
 from tests.conftest import ROOT
 from vermilion.simulation.chaos import calm_from, draw_faults
 from vermilion.verification.campaign import PATHS, options_for, run_trial
@@ -99,3 +100,26 @@ def test_state_sets_act_like_plain_sets(plain, places):
     moved = sets.transfer(build(plain), (source, target), emit, absorb)
     assert moved == build(expected)
     assert sets.count(sets.collect(moved)) == len(expected)
+
+
+def test_a_dead_life_is_freed_without_waiting_for_the_collector(simulate):
+    faults = [(period, "restart", {"target": "tor-1"}) for period in range(2, 22, 2)]
+    gc.collect()
+    gc.disable()
+    try:
+        before = sum(type(item) is Process for item in gc.get_objects())
+        run = simulate(4, faults, periods=30).run_to(25)
+        lives = sum(type(item) is Process for item in gc.get_objects()) - before
+    finally:
+        gc.enable()
+    assert lives == len(run.simulator.processes) == 8
+
+
+def test_the_command_leaves_a_plug_ins_garbage_to_be_collected_as_usual(cli, tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "import gc\n"
+        f"assert (gc.isenabled(), gc.get_threshold()) == (True, {gc.get_threshold()})\n"
+        "def make(tors):\n"
+        "    return lambda arrived, queued: arrived\n"
+    )
+    assert "SOUND" in cli("simulate", 2, "--periods", 3, "--estimator", "mine.py:make").stdout

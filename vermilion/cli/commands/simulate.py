@@ -8,7 +8,7 @@ import typer
 from vermilion.cli.flags import takes_settings
 from vermilion.cli.options import Chaos, ConfigFile, Json, NewRunDir
 from vermilion.cli.printing import end_with_report
-from vermilion.cli.start_up import trim_imports
+from vermilion.cli.start_up import end_imports, trim_imports
 from vermilion.text.terminal import progress_bar
 
 _STRIDE_PERIODS = 8  # between looks at the progress, each of which flushes every log
@@ -37,6 +37,7 @@ def simulate(
     from vermilion.simulation.planning import plan_simulation, start_simulator
     from vermilion.text.terminal import notify
 
+    end_imports()
     settings = load_settings(config, **flags)
     plan, notices = plan_simulation(settings, chaos=chaos)
     with redirect_stdout(sys.stderr):  # a plug-in may print
