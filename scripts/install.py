@@ -165,13 +165,23 @@ def make_environment() -> Path | None:
     return wheel
 
 
+def first_pip(wheel: Path) -> list[str]:
+    """This Python's own pip has its bytecode, so it starts seconds sooner than the wheel."""
+    from importlib.metadata import PackageNotFoundError, version  # too slow for every launch
+
+    with suppress(PackageNotFoundError):
+        if int(version("pip").partition(".")[0]) >= 23:
+            return [sys.executable, "-m", "pip", "--python", PYTHON]
+    return [PYTHON, str(wheel / "pip")]
+
+
 def pip_install(doing: str, *arguments: str, wheel: Path | None = None) -> Step:
-    """With a `wheel`, pip runs from that and installs the newest pip, which resolves sooner."""
-    pip = ["-m", "pip", "install"]
+    """With a `wheel`, .venv has no pip yet. It gets the newest, which resolves far sooner."""
+    pip = [PYTHON, "-m", "pip", "install"]
     if wheel:
-        pip = [str(wheel / "pip"), "install", "-I", "--find-links", str(wheel.parent), "pip"]
+        pip = [*first_pip(wheel), "install", "-I", "--find-links", str(wheel.parent), "pip"]
     # Compiling every library's bytecode would take longer than all the rest.
-    command = [PYTHON, *pip, "--disable-pip-version-check", "--no-compile", *arguments]
+    command = [*pip, "--disable-pip-version-check", "--no-compile", *arguments]
     return Step(doing, INSTALL_LOG, command, _VERMILION_COMPILED_APART="1")
 
 
@@ -193,14 +203,8 @@ def update(kind: str) -> None:
         with pip_install("installing the build tools", *tools, wheel=wheel) as installing:
             progress.wait(installing)
     # pip can use only one core, so it goes first, and the compilers take what is left.
-    build = [
-        *(["nice"] if installs and shutil.which("nice") else []),
-        PYTHON,
-        "setup.py",
-        "-q",
-        "build_ext",
-        "--inplace",
-    ]
+    nice = ["nice"] if installs and shutil.which("nice") else []
+    build = [*nice, PYTHON, "setup.py", "-q", "build_ext", "--inplace"]
     defers = (
         kind == "run" and (ROOT / DEFERRED).is_dir() and not any((ROOT / DEFERRED).glob("*.so"))
     )

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+import venv
 from pathlib import Path
 
 import pytest
@@ -187,9 +188,16 @@ def test_a_python_that_writes_no_bytecode_gets_it_for_what_is_imported(checkout)
     assert list(checkout.root.glob("controlplane/__pycache__/user.*.pyc"))
 
 
-def test_a_new_environment_gets_pip_even_with_no_index(checkout):
+@pytest.mark.parametrize("has_pip", [True, False])
+def test_a_new_environment_gets_pip_even_with_no_index(checkout, has_pip):
     shutil.rmtree(checkout.root / ".venv")
+    python = sys.executable
+    if not has_pip:
+        venv.create(checkout.root.parent / "bare")
+        python = str(checkout.root.parent / "bare/bin/python")
     offline = {"PIP_NO_INDEX": "1", "PIP_FIND_LINKS": "", "PIP_CONFIG_FILE": os.devnull}
-    said = checkout.prepare(status=1, CC="false", **offline)  # for want of setuptools
+    said = checkout.prepare(
+        status=1, CC="false", PYTHON=python, **offline
+    )  # for want of setuptools
     assert "installing packages failed" in said
     subprocess.run([checkout.root / ".venv/bin/pip", "--version"], check=True, capture_output=True)
