@@ -22,7 +22,13 @@ FLOWS = "vermilion.evaluate.fct.forwarding."  # which nothing outside it calls i
 SHARED, SHARED_BY_FLOWS = "controlplane.native._cython", FLOWS + "_cython"
 COMPILER_ERRORS = (CCompilerError, ExecError, PlatformError)
 # Warnings about generated C take time, and so does optimizing what runs once, at import.
-FLAGS = ["-g0", "-w", "-pipe", '-DCYTHON_SMALL_CODE=__attribute__((cold,optimize("O0")))']
+FLAGS = [
+    "-g0",
+    "-w",
+    "-Wno-all",
+    "-pipe",
+    '-DCYTHON_SMALL_CODE=__attribute__((cold,optimize("O0")))',
+]
 # These mostly handle Python objects, where optimizing fully takes twice as long and gains little.
 MOSTLY_OBJECTS = (
     *("controlplane/model/clock", "controlplane/protocol/agent", "controlplane/protocol/majority"),
@@ -50,6 +56,11 @@ CYTHON_OPTIONS = {
     "force": True,
     "quiet": True,
 }
+
+
+def collect_rarely() -> None:
+    """Cython makes millions of objects and frees few, so collecting them often is wasted time."""
+    gc.set_threshold(200_000)
 
 
 def cython_options(name: str) -> dict[str, object]:
@@ -187,8 +198,7 @@ class BuildChanged(build_ext):
 
         cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
         jobs = min(self.parallel or cores, len(changed))
-        # Cython makes millions of objects and frees few, so collecting them often is wasted time.
-        translators = ProcessPoolExecutor(jobs, initializer=gc.set_threshold, initargs=(200_000,))
+        translators = ProcessPoolExecutor(jobs, initializer=collect_rarely)
         compilers = ThreadPoolExecutor(jobs)
         try:
             translations = [
@@ -204,6 +214,7 @@ class BuildChanged(build_ext):
 
 
 if __name__ == "__main__":
+    collect_rarely()
     # scripts/install.py compiles in one process while pip installs in another.
     compiles = not os.getenv("_VERMILION_COMPILED_APART")
     setup(ext_modules=extensions() if compiles else [], cmdclass={"build_ext": BuildChanged})

@@ -6,6 +6,8 @@ libraries anew. Commands import a small part of what is installed.
 
 import ast
 import compileall
+import gc
+import os
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -31,4 +33,6 @@ def main(folders: list[str]) -> None:
 
 
 if __name__ == "__main__":
+    gc.disable()
     main(sys.argv[1:])
+    os._exit(0)  # without taking every library apart again

@@ -50,7 +50,7 @@ def build_app(words: list[str] | None = None) -> typer.Typer:
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # such as µ on an ASCII terminal
-    if sys.argv[1:2] == ["simulate"]:  # here, since parsing its flags imports a great deal
+    if sys.argv[1:2] in (["launch"], ["simulate"]):  # here, since parsing flags imports much
         begin_imports()
     try:
         build_app(["vermilion", *sys.argv[1:]])(prog_name="vermilion")
