@@ -44,7 +44,7 @@ class Decoder:
 
     def _well_formed(self, body: object) -> bool:
         if isinstance(body, Down):
-            down = body
+            down = body  # a name that the .pxd file gives a type, like `up`
             told = down.announcement
             return (
                 self._at_tor

@@ -23,7 +23,7 @@ MEMORY_PERIODS = 64
 def traffic_in(message: Message | Bye) -> int:
     """In bytes."""
     if isinstance(message, Up):
-        up = message
+        up = message  # a name that the .pxd file gives a type, like the next
         return bytes_in(up.cells)
     if isinstance(message, Down):
         down = message
