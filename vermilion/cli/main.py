@@ -64,3 +64,7 @@ def main() -> None:
         where = f"{error.filename}: " if error.filename else ""
         print(f"error: {where}{error.strerror or error}.", file=sys.stderr)
         sys.exit(1)
+    finally:
+        # CPython notes an interrupt within any `exec`, such as a dataclass's, and exits by that
+        # signal even if it was handled. Another `exec` clears the note.
+        exec("")
