@@ -49,6 +49,8 @@ LEAN = [
 HAVE_LOOPS = ("crossbar", "estimator", "flows", "lines", "queues")  # which those passes do help
 # Classes whose constructors run in every period. The others' are not optimized.
 OFTEN_MADE = re.compile(rb"\d(Gather|Ballot|FlowShare|Placement)___init__")
+# Cython makes millions of objects and frees few, so collecting them often is wasted time.
+RARELY = 200_000
 CYTHON_OPTIONS = {
     "build_dir": "build/cython",
     # Pickling is half the C of a class with many typed fields. A module's header can ask for it.
@@ -56,11 +58,6 @@ CYTHON_OPTIONS = {
     "force": True,
     "quiet": True,
 }
-
-
-def collect_rarely() -> None:
-    """Cython makes millions of objects and frees few, so collecting them often is wasted time."""
-    gc.set_threshold(200_000)
 
 
 def cython_options(name: str) -> dict[str, object]:
@@ -198,7 +195,7 @@ class BuildChanged(build_ext):
 
         cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
         jobs = min(self.parallel or cores, len(changed))
-        translators = ProcessPoolExecutor(jobs, initializer=collect_rarely)
+        translators = ProcessPoolExecutor(jobs, initializer=gc.set_threshold, initargs=(RARELY,))
         compilers = ThreadPoolExecutor(jobs)
         try:
             translations = [
@@ -214,7 +211,7 @@ class BuildChanged(build_ext):
 
 
 if __name__ == "__main__":
-    collect_rarely()
+    gc.set_threshold(RARELY)
     # scripts/install.py compiles in one process while pip installs in another.
     compiles = not os.getenv("_VERMILION_COMPILED_APART")
     setup(ext_modules=extensions() if compiles else [], cmdclass={"build_ext": BuildChanged})
